@@ -1,0 +1,40 @@
+//! Reads what model providers are sent and what they answer into one normal form.
+//!
+//! Each provider API has a file that implements the `Format` trait. A stream is split into events,
+//! assembled into the body that an unstreamed call would have had, and only then read, so streamed
+//! and plain replies cannot disagree. No input is refused: what cannot be read is left out of the
+//! normal form.
+
+mod api;
+mod cost;
+mod delta;
+mod encoding;
+mod failure;
+mod fields;
+mod format;
+mod framing;
+mod parts;
+mod provider;
+mod recognise;
+mod response;
+mod url;
+
+mod anthropic;
+mod bedrock;
+mod cohere_v1;
+mod cohere_v2;
+mod embeddings;
+mod gemini;
+mod manual;
+mod ollama;
+mod openai_chat;
+mod openai_completions;
+mod openai_responses;
+
+pub use api::Api;
+pub use cost::cost;
+pub use encoding::{Decoded, decode};
+pub use format::{Reply, Request};
+pub use framing::{Event, events};
+pub use provider::provider;
+pub use response::Response;

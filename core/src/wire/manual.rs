@@ -154,7 +154,7 @@ fn usage(counts: &Value) -> Usage {
     let detail = |group, key| count(any_case(any_case(counts, group), key));
     let anthropic = anthropic::usage(counts);
     Usage {
-        input_tokens: anthropic.input_tokens.or(ours("input_tokens")).or(ours("prompt_tokens")),
+        input_tokens: ours("prompt_tokens").or(anthropic.input_tokens).or(ours("input_tokens")),
         output_tokens: ours("output_tokens").or(ours("completion_tokens")),
         cache_read_tokens: ours("cache_read_tokens")
             .or(anthropic.cache_read_tokens)

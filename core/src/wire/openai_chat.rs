@@ -192,7 +192,9 @@ impl Assembler for Stream {
             token |= self.choices.entry(delta::index(&choice, "index")).or_default().push(choice);
         }
         chunk.retain(|key, _| match key.as_str() {
-            "id" | "model" | "created" => is_blank(get(&self.body, key)) || self.body[key] == 0,
+            "id" | "model" | "created" => {
+                is_blank(get(&self.body, key)) || get(&self.body, key) == 0
+            }
             // Random padding that hides the length of each token.
             "obfuscation" | "p" => false,
             _ => true,

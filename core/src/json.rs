@@ -4,6 +4,13 @@
 //! that they return is still inside the text.
 
 use std::ops::Range;
+use std::sync::LazyLock;
+
+use memchr::memmem::Finder;
+
+/// The deepest nesting that is followed. With the levels that a run adds around a value, it stays
+/// under the 128 that common parsers accept.
+pub const MAX_DEPTH: usize = 100;
 
 /// A member of an object, or an element of an array.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -97,5 +104,66 @@ fn container_end(text: &[u8], mut at: usize) -> Option<usize> {
             _ => {}
         }
         at += 1;
+    }
+}
+
+/// JSON Pointers to the innermost values that hold the sorted `offsets`, each once.
+pub fn pointers(text: &[u8], offsets: &[usize]) -> Vec<String> {
+    let mut found = Vec::new();
+    collect_pointers(text, 0, offsets, String::new(), 0, &mut found);
+    found
+}
+
+fn collect_pointers(
+    text: &[u8],
+    at: usize,
+    mut offsets: &[usize],
+    path: String,
+    depth: usize,
+    found: &mut Vec<String>,
+) {
+    let mut in_no_child = false;
+    let keyed = text.get(skip_space(text, at)) == Some(&b'{');
+    for (index, child) in children(text, at).enumerate() {
+        if offsets.is_empty() || depth == MAX_DEPTH {
+            break;
+        }
+        let (before, rest) = offsets.split_at(offsets.partition_point(|&o| o < child.value.start));
+        let (inside, after) = rest.split_at(rest.partition_point(|&o| o < child.value.end));
+        in_no_child |= !before.is_empty();
+        offsets = after;
+        if !inside.is_empty() {
+            let name = match keyed {
+                true => serde_json::from_slice(&text[child.key.start - 1..=child.key.end])
+                    .unwrap_or_default(),
+                false => index.to_string(),
+            };
+            let path = format!("{path}/{}", name.replace('~', "~0").replace('/', "~1"));
+            collect_pointers(text, child.value.start, inside, path, depth + 1, found);
+        }
+    }
+    if in_no_child || !offsets.is_empty() {
+        found.push(path);
+    }
+}
+
+/// Rewrites each escaped lone surrogate, which strict parsers refuse, as U+FFFD.
+pub fn mend_surrogates(text: &mut [u8]) {
+    let unit = |text: &[u8], at: usize| {
+        let digits = text.get(at..at + 6)?.strip_prefix(b"\\u")?;
+        u16::from_str_radix(std::str::from_utf8(digits).ok()?, 16).ok()
+    };
+    static ESCAPE: LazyLock<Finder> = LazyLock::new(|| Finder::new(b"\\u"));
+    let mut from = 0;
+    while let Some(found) = ESCAPE.find(&text[from..]) {
+        let at = from + found;
+        from = at + 2;
+        match unit(text, at).filter(|_| !is_escaped(text, at)) {
+            Some(0xD800..=0xDBFF) if matches!(unit(text, at + 6), Some(0xDC00..=0xDFFF)) => {
+                from = at + 12
+            }
+            Some(0xD800..=0xDFFF) => text[at + 2..at + 6].copy_from_slice(b"fffd"),
+            _ => {}
+        }
     }
 }

@@ -1,5 +1,17 @@
 //! The wakeline engine. It knows no Python, Node, terminal or web server.
 
+mod error;
+pub mod fork;
+pub mod gate;
 pub mod json;
 pub mod model;
+pub mod pipeline;
+pub mod record;
+pub mod settings;
+pub mod store;
+pub mod view;
 pub mod wire;
+
+pub use error::{Error, Result, contain};
+
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,5 +1,18 @@
-//! What wakeline records: runs, steps, and the normal form of a model call.
+//! What wakeline records: runs, steps, their values, and the normal form of a model call.
 
+mod fact;
+mod id;
 mod llm;
+mod payload;
+mod run;
+mod time;
 
-pub use llm::{ErrorInfo, Message, Part, ToolCall, ToolDefinition, Usage};
+pub use fact::{Chunk, Fact, Slot};
+pub use id::{ProcessId, RunId, StepId, random};
+pub use llm::{Api, Call, Cost, ErrorInfo, Message, Part, ToolCall, ToolDefinition, Usage};
+pub use payload::{Mark, MarkKind, Payload};
+pub use run::{
+    Arrival, Kind, Notes, Process, RequestHead, ResponseHead, Run, RunSummary, Source, Status,
+    Step, Totals,
+};
+pub use time::Timestamp;

@@ -1,6 +1,5 @@
 //! The provider APIs that wakeline reads, and the way from each to its format.
 
-use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::format::{Format, Request};
@@ -9,29 +8,7 @@ use super::{
     anthropic, bedrock, cohere_v1, cohere_v2, embeddings, fields, gemini, manual, ollama,
     openai_chat, openai_completions, openai_responses, recognise, url,
 };
-
-/// A wire format. Many providers may speak the same one.
-///
-/// The store keeps it by the position of its variant, so new variants go last.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Api {
-    /// A model call with no HTTP: the bodies are a function's arguments and result.
-    Manual,
-    OpenaiChat,
-    OpenaiResponses,
-    OpenaiCompletions,
-    OpenaiEmbeddings,
-    AnthropicMessages,
-    Gemini,
-    BedrockConverse,
-    CohereV1,
-    CohereV2,
-    OllamaChat,
-    OllamaGenerate,
-    GeminiEmbeddings,
-    CohereEmbeddings,
-    OllamaEmbeddings,
-}
+use crate::model::{Api, Step};
 
 impl Api {
     /// The API that an HTTP request calls, if it is a model call. Allocates and parses nothing.
@@ -83,5 +60,13 @@ impl Api {
             Api::CohereEmbeddings => &embeddings::Cohere,
             Api::OllamaEmbeddings => &embeddings::Ollama,
         }
+    }
+}
+
+impl Step {
+    /// What a model call was answered; `None` for any other step.
+    pub fn read_response(&self) -> Option<Response> {
+        let status = self.response.as_ref().map_or(200, |head| head.status);
+        Some(self.api?.response(status, &self.output.bytes))
     }
 }

@@ -31,7 +31,7 @@ mod openai_chat;
 mod openai_completions;
 mod openai_responses;
 
-pub use api::Api;
+pub use crate::model::Api;
 pub use cost::cost;
 pub use encoding::{Decoded, decode};
 pub use format::{Reply, Request};

@@ -1,0 +1,92 @@
+//! The one error type. Its codes are stable; its messages say what happened and what to do.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    #[error("{dir} is not a wakeline store: {why}. Name the store's own folder, usually .wakeline")]
+    NotAStore { dir: PathBuf, why: String },
+
+    #[error(
+        "the store {dir} has format {found}, which is newer than this wakeline reads \
+         (up to {supported}). Upgrade wakeline"
+    )]
+    NewerFormat { dir: PathBuf, found: i64, supported: i64 },
+
+    #[error("the store {dir} is damaged or was tampered with: {why}")]
+    Damaged { dir: PathBuf, why: String },
+
+    #[error("the store {dir} is locked by another process")]
+    Busy { dir: PathBuf },
+
+    #[error("cannot use the store {dir}: {why}")]
+    Io { dir: PathBuf, why: String },
+
+    #[error("the store {dir} is sealed. Set WAKELINE_KEY to its key")]
+    KeyRequired { dir: PathBuf },
+
+    #[error("wrong key for the store {dir}. Set WAKELINE_KEY to the key that sealed it")]
+    WrongKey { dir: PathBuf },
+
+    #[error("no run matches {run:?} in {dir}. `wakeline list` shows the runs")]
+    UnknownRun { dir: PathBuf, run: String },
+
+    #[error("there are no runs in {dir} yet")]
+    NoRuns { dir: PathBuf },
+
+    #[error("the prefix {prefix:?} is ambiguous. Give more of one of these ids: {}", .ids.join(", "))]
+    AmbiguousRun { prefix: String, ids: Vec<String> },
+
+    #[error("{0}")]
+    Usage(String),
+
+    #[error("internal error in wakeline: {0}. Please report it")]
+    Internal(String),
+}
+
+impl Error {
+    pub fn code(&self) -> &'static str {
+        match self {
+            Self::NotAStore { .. } => "not_a_store",
+            Self::NewerFormat { .. } => "newer_format",
+            Self::Damaged { .. } => "damaged",
+            Self::Busy { .. } => "busy",
+            Self::Io { .. } => "io",
+            Self::KeyRequired { .. } => "key_required",
+            Self::WrongKey { .. } => "wrong_key",
+            Self::UnknownRun { .. } | Self::NoRuns { .. } => "unknown_run",
+            Self::AmbiguousRun { .. } => "ambiguous_run",
+            Self::Usage(_) => "usage",
+            Self::Internal(_) => "internal",
+        }
+    }
+
+    /// The name of the exception class that both languages raise for this error.
+    pub fn class(&self) -> &'static str {
+        match self {
+            Self::NotAStore { .. }
+            | Self::NewerFormat { .. }
+            | Self::Damaged { .. }
+            | Self::Busy { .. }
+            | Self::Io { .. } => "StoreError",
+            Self::KeyRequired { .. } | Self::WrongKey { .. } => "StoreKeyError",
+            Self::UnknownRun { .. } | Self::NoRuns { .. } | Self::AmbiguousRun { .. } => {
+                "RunLookupError"
+            }
+            Self::Usage(_) => "UsageError",
+            Self::Internal(_) => "WakelineError",
+        }
+    }
+}
+
+/// Runs `work`, and turns a panic into an error so that none crosses a binding.
+pub fn contain<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let text = text.or(panic.downcast_ref::<&str>().copied());
+        Err(Error::Internal(text.unwrap_or("a panic").to_owned()))
+    })
+}

@@ -1,0 +1,72 @@
+//! What the writer hands to a store. A run is only ever added to: each fact says one thing about
+//! one step, and a reader puts the facts together, whichever process wrote them.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Api, Arrival, Call, Kind, Payload, RunId, Source, Status, StepId, Timestamp};
+
+/// The facts that one process learnt about one run during one batch. They are already redacted.
+#[derive(Debug)]
+pub struct Chunk {
+    pub run: RunId,
+    pub facts: Vec<(StepId, Fact)>,
+}
+
+/// Stored by position: new variants go last. `P` is how a value is held.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Fact<P = Payload> {
+    Start {
+        parent: StepId,
+        kind: Kind,
+        source: Source,
+        name: String,
+        api: Option<Api>,
+        at: Timestamp,
+    },
+    /// Fills a slot. Notes add up; in other slots the last value stands.
+    Value(Slot, P),
+    Arrivals(Vec<Arrival>),
+    Call(Call),
+    End {
+        status: Status,
+        micros: u64,
+    },
+    /// Something of this run was dropped.
+    Lost,
+}
+
+/// Stored by position: new slots go last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Slot {
+    Input,
+    Output,
+    /// An [`ErrorInfo`](super::ErrorInfo).
+    Error,
+    /// [`Notes`](super::Notes).
+    Notes,
+    /// A [`RequestHead`](super::RequestHead).
+    Request,
+    /// A [`ResponseHead`](super::ResponseHead).
+    Response,
+    /// A [`Process`](super::Process), on the run itself.
+    Process,
+}
+
+impl<P> Fact<P> {
+    /// The same fact, with its value held another way.
+    pub fn try_map<'a, Q, E>(
+        &'a self,
+        convert: impl FnOnce(&'a P) -> Result<Q, E>,
+    ) -> Result<Fact<Q>, E> {
+        Ok(match self {
+            Self::Value(slot, value) => Fact::Value(*slot, convert(value)?),
+            &Self::Start { parent, kind, source, ref name, api, at } => {
+                Fact::Start { parent, kind, source, name: name.clone(), api, at }
+            }
+            Self::Arrivals(arrivals) => Fact::Arrivals(arrivals.clone()),
+            Self::Call(call) => Fact::Call(call.clone()),
+            &Self::End { status, micros } => Fact::End { status, micros },
+            Self::Lost => Fact::Lost,
+        })
+    }
+}

@@ -1,0 +1,70 @@
+//! Replaces a secret by a stand-in of the same shape. Under one key, equal secrets get equal masks.
+
+use super::tokens;
+
+const MARKER: &[u8] = b"MASKED";
+/// The marker is written only where enough keyed characters remain to tell masks apart.
+const MIN_MARKED: usize = 14;
+
+const DIGITS: &[u8] = b"0123456789";
+const LOWER: &[u8] = b"abcdefghijklmnopqrstuvwxyz";
+const UPPER: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZ";
+const SYMBOLS: &[u8] = b"!#$%*^~";
+/// These give a value its structure, and stay.
+const SEPARATORS: &[u8] = b"-_.:/@+=,; \"'\\\n\r\t";
+
+pub fn mask(key: &[u8; 32], secret: &mut [u8]) {
+    let public = tokens::public_prefix(secret);
+    let secret = &mut secret[public..];
+    let places = maskable(secret);
+    let original: Vec<u8> = places.iter().map(|&at| secret[at]).collect();
+    if original.starts_with(MARKER) || original.is_empty() {
+        return;
+    }
+    let is_hex = original.iter().all(u8::is_ascii_hexdigit);
+    let is_number = std::str::from_utf8(secret).is_ok_and(|text| text.parse::<f64>().is_ok())
+        && original[0].is_ascii_digit();
+    let mut noise = blake3::Hasher::new_keyed(key).update(&original).finalize_xof();
+    let mut picks = vec![0; original.len()];
+    while places.iter().map(|&at| secret[at]).eq(original.iter().copied()) {
+        noise.fill(&mut picks);
+        for (nth, (&at, pick)) in places.iter().zip(&picks).enumerate() {
+            let alphabet = match original[nth] {
+                // A JSON number cannot start with a zero.
+                b'0'..=b'9' if nth == 0 => &DIGITS[1..],
+                b'0'..=b'9' => DIGITS,
+                _ if is_number => continue,
+                b'a'..=b'f' if is_hex => &LOWER[..6],
+                b'A'..=b'F' if is_hex => &UPPER[..6],
+                b'A'..=b'Z' => UPPER,
+                b'a'..=b'z' | 0x80.. => LOWER,
+                _ => SYMBOLS,
+            };
+            secret[at] = alphabet[usize::from(*pick) % alphabet.len()];
+        }
+    }
+    if places.len() >= MIN_MARKED && !is_hex {
+        places.iter().zip(MARKER).for_each(|(&at, &letter)| secret[at] = letter);
+    }
+}
+
+/// The offsets that may change. An escaped character outside ASCII becomes an escaped asterisk.
+fn maskable(secret: &mut [u8]) -> Vec<usize> {
+    let mut places = Vec::with_capacity(secret.len());
+    let mut at = 0;
+    while at < secret.len() {
+        match &mut secret[at..] {
+            [b'\\', b'u', digits @ ..]
+                if digits.get(..4).is_some_and(|d| d.iter().all(u8::is_ascii_hexdigit)) =>
+            {
+                digits[..4].copy_from_slice(b"002a");
+                at += 5;
+            }
+            [b'\\', b'n' | b'r' | b't' | b'b' | b'f', ..] => at += 1,
+            [byte, ..] if SEPARATORS.contains(byte) => {}
+            _ => places.push(at),
+        }
+        at += 1;
+    }
+    places
+}

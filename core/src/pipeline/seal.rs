@@ -1,0 +1,64 @@
+//! A store's keys, and sealing with XChaCha20-Poly1305.
+//!
+//! Every key comes from the store's random secret. A passphrase only wraps that secret, so it can
+//! be changed without rewriting the store.
+
+use argon2::{Algorithm, Argon2, Params, Version};
+use chacha20poly1305::aead::{Aead, KeyInit, Payload};
+use chacha20poly1305::{XChaCha20Poly1305, XNonce};
+
+use crate::model::random;
+
+pub type Secret = [u8; 32];
+
+const NONCE_BYTES: usize = 24;
+
+#[derive(Clone)]
+pub struct Keys {
+    /// Keys the hashes of content and labels.
+    pub hash: [u8; 32],
+    pub mask: [u8; 32],
+    pub cipher: Cipher,
+}
+
+impl Keys {
+    pub fn derive(secret: &Secret) -> Self {
+        Self {
+            hash: blake3::derive_key("wakeline 1 hash", secret),
+            mask: blake3::derive_key("wakeline 1 mask", secret),
+            cipher: Cipher(blake3::derive_key("wakeline 1 seal", secret)),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Cipher([u8; 32]);
+
+impl Cipher {
+    /// Argon2id over 19 MiB with two passes, the setting that OWASP recommends.
+    pub fn from_passphrase(passphrase: &str, salt: &[u8; 16]) -> Self {
+        let params = Params::new(19 * 1024, 2, 1, Some(32)).expect("the parameters are valid");
+        let mut key = [0; 32];
+        Argon2::new(Algorithm::Argon2id, Version::V0x13, params)
+            .hash_password_into(passphrase.as_bytes(), salt, &mut key)
+            .expect("the salt and the key have valid lengths");
+        Self(key)
+    }
+
+    /// The nonce, then the ciphertext. It only opens with the same `place`, so it cannot be moved.
+    pub fn seal(&self, plain: &[u8], place: i64) -> Vec<u8> {
+        let nonce = random::<NONCE_BYTES>();
+        let sealed = XChaCha20Poly1305::new(&self.0.into())
+            .encrypt(&XNonce::from(nonce), Payload { msg: plain, aad: &place.to_le_bytes() })
+            .expect("a block is far below the cipher's limit");
+        [&nonce[..], &sealed].concat()
+    }
+
+    /// `None` if the key or the place is wrong, or the bytes were changed.
+    pub fn open(&self, sealed: &[u8], place: i64) -> Option<Vec<u8>> {
+        let (nonce, msg) = sealed.split_first_chunk::<NONCE_BYTES>()?;
+        XChaCha20Poly1305::new(&self.0.into())
+            .decrypt(&XNonce::from(*nonce), Payload { msg, aad: &place.to_le_bytes() })
+            .ok()
+    }
+}

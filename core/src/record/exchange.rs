@@ -1,0 +1,250 @@
+//! An HTTP exchange in the writer's hands: decoded, redacted, and read as a model call if it is one.
+
+use std::time::{Duration, UNIX_EPOCH};
+
+use serde_json::{Map, Value};
+
+use super::body::Body;
+use super::ledger::Ledger;
+use super::message::{Ending, Headers, News, RawRequest};
+use crate::model::{
+    Api, Call, Cost, ErrorInfo, Fact, Kind, Payload, RequestHead, ResponseHead, Slot, Status,
+    Timestamp, Usage,
+};
+use crate::pipeline::redact::is_credential_header;
+use crate::{json, wire};
+
+pub struct Exchange {
+    pub api: Option<Api>,
+    method: String,
+    /// Redacted.
+    url: String,
+    model: Option<String>,
+    request_encoding: Option<Value>,
+    sent: Payload,
+    response: Option<(u16, Headers, Body)>,
+}
+
+impl Exchange {
+    /// Stores the request's head, and leaves `body` decoded and redacted.
+    pub fn begin(request: RawRequest, body: &mut Payload, ledger: &mut Ledger) -> Self {
+        let RawRequest { api, method, url, headers } = request;
+        let mut head = RequestHead { method, url, headers: headers.to_map() };
+        let request_encoding = head.headers.get("content-encoding").cloned();
+        head.headers.shift_remove("content-length");
+        let mut stored = Payload::of(&head);
+        ledger.learn(&mut stored, Some(&credential_names(&head.headers)));
+        let url = json::member(&stored.bytes, "url")
+            .and_then(|url| serde_json::from_slice(url).ok())
+            .unwrap_or_default();
+        ledger.fact(Fact::Value(Slot::Request, stored));
+
+        let mut exchange = Self {
+            api,
+            method: head.method,
+            url,
+            model: None,
+            request_encoding,
+            sent: Payload::default(),
+            response: None,
+        };
+        exchange.read_request(body, ledger);
+        exchange
+    }
+
+    fn read_request(&mut self, body: &mut Payload, ledger: &mut Ledger) {
+        decode(self.request_encoding.as_ref(), body, &mut []);
+        self.mend(body);
+        ledger.learn(body, None);
+        self.model = self.api.and_then(|api| api.requested_model(&self.url, &body.bytes));
+    }
+
+    fn mend(&self, body: &mut Payload) {
+        if self.api.is_some() || matches!(body.bytes.first(), Some(b'{' | b'[')) {
+            json::mend_surrogates(&mut body.bytes);
+        }
+    }
+
+    pub fn kind(&self) -> Kind {
+        if self.api.is_some() { Kind::Llm } else { Kind::Http }
+    }
+
+    /// The model that was asked for, or else the method and the address without its query.
+    pub fn name(&self) -> String {
+        self.model.clone().unwrap_or_else(|| {
+            let address = self.url.split(['?', '#']).next().unwrap_or_default();
+            format!(
+                "{} {}",
+                self.method,
+                address.split_once("://").map_or(address, |(_, rest)| rest)
+            )
+        })
+    }
+
+    pub fn add(&mut self, news: News, at: Duration) {
+        match (news, &mut self.response) {
+            (News::Sent(bytes), _) => self.sent.extend(&bytes),
+            (News::Response { status, headers }, response) => {
+                *response = Some((status, headers, Body::default()))
+            }
+            (News::Received(bytes), Some((_, _, body))) => body.add_bytes(bytes, at),
+            _ => {}
+        }
+    }
+
+    pub fn response_body(&self) -> Option<&Body> {
+        self.response.as_ref().map(|(_, _, body)| body)
+    }
+
+    /// Settles `ending` by what arrived, with the redacted body as its output.
+    pub fn end(
+        mut self,
+        ending: &mut Ending,
+        started: Timestamp,
+        ledger: &mut Ledger,
+    ) -> Option<Call> {
+        if !self.sent.bytes.is_empty() {
+            let mut sent = std::mem::take(&mut self.sent);
+            self.read_request(&mut sent, ledger);
+            ledger.fact(Fact::Value(Slot::Input, sent));
+            ledger.value(Slot::Notes, Payload::of(&serde_json::json!({ "name": self.name() })));
+        }
+        let Some((status, headers, mut body)) = self.response.take() else {
+            return self.api.map(|api| {
+                call(wire::provider(api, &self.url), self.model, Usage::default(), false, started)
+            });
+        };
+        let mut headers = headers.to_map();
+        let announced =
+            headers.shift_remove("content-length").and_then(|length| length.as_str()?.parse().ok());
+        let is_whole = announced == Some(body.payload.bytes.len());
+        headers.shift_remove("transfer-encoding");
+        if decode(headers.get("content-encoding"), &mut body.payload, &mut body.ends) {
+            headers.shift_remove("content-encoding");
+        }
+        let names = credential_names(&headers);
+        let mut head = Payload::of(&ResponseHead { status, headers });
+        ledger.learn(&mut head, Some(&names));
+        ledger.fact(Fact::Value(Slot::Response, head));
+
+        self.mend(&mut body.payload);
+        match wire::events(self.api, &body.payload.bytes) {
+            Some(events) => {
+                let documents = events
+                    .iter()
+                    .filter_map(|event| Some(event.data.first()?.start..event.data.last()?.end));
+                ledger.redactor.stream(&mut body.payload, documents, ledger.extra());
+                ledger.fact(Fact::Arrivals(body.arrivals(events.iter().map(|event| event.end))));
+            }
+            None => ledger.redactor.payload(&mut body.payload, ledger.extra()),
+        }
+
+        let call = match self.api {
+            Some(api) => {
+                let response = api.response(status, &body.payload.bytes);
+                let is_cut_short = response.stream && !response.finished && !body.payload.is_cut();
+                let cut_short = || {
+                    error("IncompleteStream", "the stream ended before the provider finished it")
+                };
+                let failure = response
+                    .error
+                    .or_else(|| (is_cut_short && ending.status == Status::Ok).then(cut_short));
+                // SDKs close a stream at its last event, without reading on to the end of the body.
+                settle(ending, failure, response.finished);
+                let billed = (200..300).contains(&status);
+                Some(Call {
+                    stream: response.stream,
+                    first_token_micros: response
+                        .first_token_end
+                        .map(|end| body.arrival_of(end).as_micros() as u64),
+                    ..call(
+                        wire::provider(api, &self.url),
+                        response.reply.model.or(self.model),
+                        response.reply.usage,
+                        billed,
+                        started,
+                    )
+                })
+            }
+            None => {
+                settle(
+                    ending,
+                    (status >= 400).then(|| error("HTTPError", &format!("HTTP {status}"))),
+                    is_whole,
+                );
+                None
+            }
+        };
+        ending.output = body.payload;
+        call
+    }
+}
+
+/// Reads the result of a model call that used no HTTP.
+pub fn manual_call(
+    requested: Option<String>,
+    ending: &Ending,
+    first_item: Option<Duration>,
+    started: Timestamp,
+) -> Call {
+    let reply = Api::Manual.response(200, &ending.output.bytes).reply;
+    let provider = wire::provider(Api::Manual, "");
+    Call {
+        stream: first_item.is_some(),
+        first_token_micros: first_item.map(|at| at.as_micros() as u64),
+        ..call(
+            provider,
+            reply.model.or(requested),
+            reply.usage,
+            ending.status != Status::Error,
+            started,
+        )
+    }
+}
+
+fn call(
+    provider: &str,
+    model: Option<String>,
+    usage: Usage,
+    billed: bool,
+    started: Timestamp,
+) -> Call {
+    let at = UNIX_EPOCH + Duration::from_micros(started.0.unsigned_abs());
+    let unpriced =
+        if billed || usage != Usage::default() { Cost::Unknown } else { Cost::NotBilled };
+    let cost = model
+        .as_deref()
+        .and_then(|model| wire::cost(provider, model, &usage, at))
+        .map_or(unpriced, Cost::Usd);
+    Call { provider: provider.into(), model, stream: false, first_token_micros: None, usage, cost }
+}
+
+fn settle(ending: &mut Ending, failure: Option<ErrorInfo>, is_whole: bool) {
+    if let Some(failure) = failure {
+        (ending.status, ending.error) = (Status::Error, Payload::of(&failure));
+    } else if is_whole && ending.status == Status::Cancelled {
+        *ending = Ending::new(Status::Ok);
+    }
+}
+
+fn error(kind: &str, message: &str) -> ErrorInfo {
+    ErrorInfo { kind: kind.into(), message: message.into(), stack: None }
+}
+
+/// Whether `body` was in `encoding`, and is now decoded.
+fn decode(encoding: Option<&Value>, body: &mut Payload, ends: &mut [usize]) -> bool {
+    let decoded = encoding
+        .and_then(Value::as_str)
+        .and_then(|encoding| wire::decode(encoding, &body.bytes, ends, Payload::MAX_BYTES));
+    let Some(decoded) = decoded else { return false };
+    let is_cut = decoded.cut || body.is_cut();
+    *body = Payload::new(decoded.bytes);
+    if is_cut {
+        body.mark_cut();
+    }
+    true
+}
+
+fn credential_names(headers: &Map<String, Value>) -> Vec<String> {
+    headers.keys().filter(|name| is_credential_header(name)).cloned().collect()
+}

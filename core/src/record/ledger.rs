@@ -1,0 +1,37 @@
+//! Where the writer puts the facts about one step. Every value passes the redactor on its way.
+
+use crate::model::{Fact, Payload, Slot, StepId};
+use crate::pipeline::redact::{Extra, Redactor};
+
+pub struct Ledger<'a> {
+    pub facts: &'a mut Vec<(StepId, Fact)>,
+    pub step: StepId,
+    pub redactor: &'a Redactor,
+    pub names: &'a [String],
+    pub known: &'a mut Vec<Vec<u8>>,
+}
+
+impl Ledger<'_> {
+    pub fn extra(&self) -> Extra<'_> {
+        Extra { names: self.names, known: self.known }
+    }
+
+    /// For values that are redacted already, and facts that hold none.
+    pub fn fact(&mut self, fact: Fact) {
+        if !matches!(&fact, Fact::Value(_, value) if *value == Payload::default()) {
+            self.facts.push((self.step, fact));
+        }
+    }
+
+    pub fn value(&mut self, slot: Slot, mut value: Payload) {
+        if !value.bytes.is_empty() {
+            self.redactor.payload(&mut value, self.extra());
+        }
+        self.fact(Fact::Value(slot, value));
+    }
+
+    /// Redacts what goes into a step, and remembers its secrets for what comes out.
+    pub fn learn(&mut self, value: &mut Payload, more_names: Option<&[String]>) {
+        self.redactor.learn(value, more_names.unwrap_or(self.names), self.known);
+    }
+}

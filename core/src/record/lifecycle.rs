@@ -1,0 +1,163 @@
+//! The recorder's life in its process: settings, flushing, exit and fork.
+
+use std::path::PathBuf;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{LazyLock, Mutex, OnceLock};
+use std::time::Duration;
+
+use serde_json::{Map, Value};
+
+use super::recorder::{Recorder, lock};
+use super::writer::Goal;
+use crate::settings::Settings;
+use crate::store::{self, Store};
+use crate::{Error, Result, fork};
+
+/// The longest that a process waits, at its exit, for what it recorded to be stored.
+pub const EXIT_WAIT: Duration = Duration::from_secs(5);
+
+/// What only the binding knows about its process.
+#[derive(Clone, Default)]
+pub struct Host {
+    pub language: &'static str,
+    pub command: Vec<String>,
+    /// A pool's worker, which is killed without notice once its work is done. It waits for the
+    /// writer whenever its last open step ends.
+    pub dies_when_idle: bool,
+}
+
+static HOST: OnceLock<Box<dyn Fn() -> Host + Send + Sync>> = OnceLock::new();
+static ARGUMENTS: LazyLock<Mutex<Map<String, Value>>> = LazyLock::new(Mutex::default);
+
+/// `host` is asked, on the agent's thread, when the process first records.
+pub fn set_host(host: impl Fn() -> Host + Send + Sync + 'static) {
+    HOST.get_or_init(|| Box::new(host));
+}
+
+pub(super) fn host() -> Host {
+    HOST.get().map(|host| host()).unwrap_or_default()
+}
+
+pub(super) fn settings() -> (Settings, Vec<Error>) {
+    Settings::resolve(&lock(&ARGUMENTS)).expect("`configure` keeps only arguments that it checked")
+}
+
+/// Adds to the earlier arguments; a null takes one back. On an error nothing changes.
+pub fn configure(mut changes: Map<String, Value>) -> Result<()> {
+    let (checked, _) = Settings::resolve(&changes)?;
+    if let (Some(Value::String(given)), Some(absolute)) =
+        (changes.get_mut("dir"), checked.location.dir)
+    {
+        *given = absolute.to_string_lossy().into_owned();
+    }
+    lock(&ARGUMENTS).extend(changes);
+    if let Some(recorder) = Recorder::started() {
+        let (mut settings, _) = settings();
+        let before = lock(&recorder.settings).location.clone();
+        settings.location.cwd.clone_from(&before.cwd);
+        if before != settings.location {
+            flush(EXIT_WAIT);
+        }
+        recorder.queue.configure(&settings);
+        recorder.disabled.store(settings.disabled, Relaxed);
+        *lock(&recorder.settings) = settings;
+    }
+    Ok(())
+}
+
+/// Opens the store at `dir`, or else the one that this process records to.
+pub fn open_store(dir: Option<PathBuf>, key: Option<String>) -> Result<Box<dyn Store>> {
+    let mut location = Recorder::started().map_or_else(
+        || settings().0.location,
+        |recorder| lock(&recorder.settings).location.clone(),
+    );
+    if let Some(dir) = dir {
+        location.dir = Some(std::env::current_dir().unwrap_or_default().join(dir));
+    }
+    location.key = key.or(location.key);
+    store::open(&location)
+}
+
+/// True once all that is queued is stored; false after `timeout`, or if the store refuses it.
+pub fn flush(timeout: Duration) -> bool {
+    Recorder::started().is_none_or(|recorder| {
+        recorder.queue.bytes() == 0 && lock(&recorder.lost).is_empty()
+            || recorder.demand(Goal::Flush, timeout)
+    })
+}
+
+/// For the process's exit. What this thread records afterwards is stored before it goes on.
+pub fn close() {
+    let Some(recorder) = Recorder::started() else {
+        // A later exit handler may yet record something.
+        EXITING.set(true);
+        return;
+    };
+    let is_first = !EXITING.replace(true);
+    if (is_first || !recorder.failing.load(Relaxed)) && !recorder.demand(Goal::Close, EXIT_WAIT) {
+        recorder.failing.store(true, Relaxed);
+        recorder
+            .warn("store", "some steps were not stored before exit: the store is locked or slow");
+    }
+}
+
+thread_local! {
+    static EXITING: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
+/// Where the process may be gone before the next batch, waits for what just ended to be stored.
+pub(super) fn after_end(recorder: &Recorder) {
+    let is_idle = recorder.open_steps.as_ref().is_some_and(|open| open.fetch_sub(1, Relaxed) <= 1);
+    if EXITING.get() {
+        close();
+    } else if is_idle && !recorder.failing.load(Relaxed) {
+        flush(EXIT_WAIT);
+    }
+}
+
+/// Makes `fork` safe, for a host whose children go on running it. No connection crosses a fork:
+/// SQLite would take the parent's locks for the child's own.
+pub fn guard_forks() {
+    #[cfg(unix)]
+    {
+        extern "C" fn before() {
+            fork::close();
+            if let Some(recorder) = Recorder::started() {
+                lock(&recorder.sink).iter_mut().for_each(|sink| sink.disconnect());
+            }
+        }
+        extern "C" fn in_parent() {
+            fork::reopen_in_parent();
+        }
+        extern "C" fn in_child() {
+            Recorder::forget();
+            EXITING.set(false);
+            store::sqlite::forget_inherited();
+            fork::reopen_in_child();
+        }
+        static GUARD: std::sync::Once = std::sync::Once::new();
+        // SAFETY: the handlers are plain functions of a library that is never unloaded.
+        GUARD.call_once(|| unsafe {
+            libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child));
+        });
+    }
+}
+
+/// Closes at the C library's exit, for a thread that its host will not tell of the process's end.
+pub fn guard_exit() {
+    #[cfg(unix)]
+    {
+        extern "C" fn at_exit() {
+            crate::contain(|| {
+                close();
+                Ok(())
+            })
+            .ok();
+        }
+        static GUARD: std::sync::Once = std::sync::Once::new();
+        // SAFETY: the handler is a plain function of a library that is never unloaded.
+        GUARD.call_once(|| unsafe {
+            libc::atexit(at_exit);
+        });
+    }
+}

@@ -1,0 +1,148 @@
+//! What the agent's thread tells the writer. Nothing in here is redacted yet.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use serde_json::{Map, Value};
+
+use crate::model::{Api, Kind, Payload, RunId, Source, Status, StepId, Timestamp};
+
+/// A place in the user's program that makes runs or steps, such as a decorated function.
+#[derive(Clone, Debug)]
+pub struct Site {
+    pub kind: Kind,
+    pub name: String,
+    /// Starts a run. Inside another run it is an `agent` step instead.
+    pub is_run: bool,
+    /// Names whose values are masked here, beyond the default rules.
+    pub redact: Vec<String>,
+    pub capture_input: bool,
+    pub capture_output: bool,
+}
+
+impl Site {
+    pub fn new(kind: Kind, name: impl Into<String>) -> Self {
+        Self {
+            kind,
+            name: name.into(),
+            is_run: false,
+            redact: Vec::new(),
+            capture_input: true,
+            capture_output: true,
+        }
+    }
+}
+
+/// How a step ended. For an HTTP exchange, `Ok` says that the body was read to its end and
+/// `Cancelled` that the caller stopped; the writer has the last word once it has read the body.
+#[derive(Debug)]
+pub struct Ending {
+    pub status: Status,
+    pub output: Payload,
+    /// The JSON of an [`ErrorInfo`](crate::model::ErrorInfo), or empty.
+    pub error: Payload,
+}
+
+impl Ending {
+    pub fn new(status: Status) -> Self {
+        Self { status, output: Payload::default(), error: Payload::default() }
+    }
+}
+
+/// HTTP headers as lines of `name:value`, which is the cheapest way to take them.
+#[derive(Debug, Default)]
+pub struct Headers(pub Vec<u8>);
+
+impl Headers {
+    pub fn push(&mut self, name: &[u8], value: &[u8]) {
+        for part in [name, b":", value, b"\n"] {
+            self.0.extend_from_slice(part);
+        }
+    }
+
+    pub fn to_map(&self) -> Map<String, Value> {
+        let mut map = Map::new();
+        for (name, value) in
+            String::from_utf8_lossy(&self.0).lines().filter_map(|line| line.split_once(':'))
+        {
+            match map.entry(name.to_ascii_lowercase()).or_insert(Value::Null) {
+                Value::String(earlier) => earlier.extend([", ", value]),
+                first => *first = value.into(),
+            }
+        }
+        map
+    }
+}
+
+pub struct Message {
+    pub run: RunId,
+    pub step: StepId,
+    pub clock: Instant,
+    pub news: News,
+}
+
+pub enum News {
+    Begin(Begin),
+    Notes {
+        notes: Payload,
+        error: Payload,
+    },
+    /// What a generator yielded.
+    Item(Payload),
+    /// A part of a request's body that was a stream.
+    Sent(Vec<u8>),
+    Response {
+        status: u16,
+        headers: Headers,
+    },
+    Received(Vec<u8>),
+    End(Ending),
+}
+
+pub struct Begin {
+    /// `None` for a run, and for a step outside any run, which gets one of its own.
+    pub parent: Option<StepId>,
+    pub what: Subject,
+    pub source: Source,
+    pub started: Timestamp,
+    pub input: Payload,
+    /// For an exchange, these are for the run that it may get.
+    pub notes: Option<Box<Payload>>,
+}
+
+pub enum Subject {
+    Site(Arc<Site>),
+    Exchange(Box<RawRequest>),
+}
+
+pub struct RawRequest {
+    pub api: Option<Api>,
+    pub method: String,
+    pub url: String,
+    pub headers: Headers,
+}
+
+impl Message {
+    /// The memory that this message holds.
+    pub fn size(&self) -> usize {
+        let payload =
+            |payload: &Payload| payload.bytes.capacity() + size_of_val(&payload.marks[..]);
+        size_of::<Self>()
+            + match &self.news {
+                News::Begin(Begin { what, input, notes, .. }) => {
+                    let head = match what {
+                        Subject::Site(site) => site.name.len(),
+                        Subject::Exchange(request) => {
+                            request.url.len() + request.headers.0.capacity()
+                        }
+                    };
+                    head + payload(input) + notes.as_deref().map_or(0, payload)
+                }
+                News::Notes { notes, error } => payload(notes) + payload(error),
+                News::Item(item) => payload(item),
+                News::Sent(bytes) | News::Received(bytes) => bytes.capacity(),
+                News::Response { headers, .. } => headers.0.capacity(),
+                News::End(ending) => payload(&ending.output) + payload(&ending.error),
+            }
+    }
+}

@@ -1,0 +1,26 @@
+//! Recording: what the agent's thread does, and the writer that does the rest.
+//!
+//! The agent's thread takes snapshots and enqueues messages. The writer turns those into facts,
+//! redacts them, and stores them in batches.
+
+mod body;
+mod exchange;
+mod json_store;
+mod ledger;
+mod lifecycle;
+mod message;
+mod queue;
+mod recorder;
+mod scope;
+mod snapshot;
+mod tracker;
+mod warning;
+mod writer;
+
+pub use json_store::JsonStore;
+pub use lifecycle::{
+    EXIT_WAIT, Host, close, configure, flush, guard_exit, guard_forks, open_store, set_host,
+};
+pub use message::{Ending, Headers, Site};
+pub use scope::{Begun, Request, Scope, begin, begin_exchange};
+pub use snapshot::{MAX_CONTAINERS, MAX_NODES, Shape, Snapshot};

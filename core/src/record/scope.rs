@@ -1,0 +1,218 @@
+//! What a binding calls on the agent's thread: begin a step, add to it, end it.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use super::lifecycle;
+use super::message::{Begin, Ending, Headers, Message, News, RawRequest, Site, Subject};
+use super::recorder::Recorder;
+use crate::gate::{self, Answer, Question};
+use crate::model::{Api, Kind, Payload, RunId, StepId, Timestamp, random};
+
+/// An ending of up to this size is let into a full queue whole.
+const SMALL_ENDING: usize = 16 << 10;
+
+/// A run or step that has begun. It is plain data, so it crosses threads and processes freely.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Scope {
+    run: RunId,
+    step: StepId,
+    standing: Standing,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Standing {
+    Recorded,
+    /// The step was dropped. `step` is its parent, which takes its children.
+    Dropped,
+    /// Nothing of the run is recorded.
+    Off,
+}
+
+pub struct Begun {
+    pub scope: Scope,
+    pub answer: Answer,
+}
+
+pub struct Request<'a> {
+    pub method: &'a str,
+    pub url: &'a str,
+    /// `None` for a body that is a stream; give it to [`Scope::sent`] as it is read.
+    pub body: Option<&'a [u8]>,
+}
+
+/// Begins a run or a step. `input` is called only if its value is needed.
+pub fn begin(
+    parent: Option<Scope>,
+    site: &Arc<Site>,
+    input: impl FnOnce() -> Payload,
+    notes: Option<Payload>,
+) -> Begun {
+    let recorder = Recorder::get();
+    let is_off = is_off(recorder, parent);
+    let input = if site.capture_input && !is_off { input() } else { Payload::default() };
+    let answer = gate::ask(&Question { kind: site.kind, name: &site.name, input: &input });
+    let step = if site.is_run && parent.is_none() { StepId::ROOT } else { recorder.next_step() };
+    let what = (!is_off).then(|| Subject::Site(site.clone()));
+    Begun { scope: enqueue(recorder, parent, step, what, input, notes, answer), answer }
+}
+
+/// Begins an HTTP exchange. `run_notes` are for the run that it gets if it has no parent.
+pub fn begin_exchange(
+    parent: Option<Scope>,
+    request: &Request,
+    headers: Headers,
+    run_notes: Option<Payload>,
+) -> Begun {
+    let recorder = Recorder::get();
+    let api = Api::recognise(request.method, request.url, request.body);
+    let input = Payload::body(request.body.unwrap_or_default());
+    let kind = if api.is_some() { Kind::Llm } else { Kind::Http };
+    let answer = gate::ask(&Question { kind, name: "", input: &input });
+    let what = (!is_off(recorder, parent)).then(|| {
+        Subject::Exchange(Box::new(RawRequest {
+            api,
+            method: request.method.into(),
+            url: request.url.into(),
+            headers,
+        }))
+    });
+    Begun {
+        scope: enqueue(recorder, parent, recorder.next_step(), what, input, run_notes, answer),
+        answer,
+    }
+}
+
+fn is_off(recorder: &Recorder, parent: Option<Scope>) -> bool {
+    recorder.disabled.load(Relaxed) || parent.is_some_and(|parent| parent.standing == Standing::Off)
+}
+
+fn enqueue(
+    recorder: &Recorder,
+    parent: Option<Scope>,
+    step: StepId,
+    what: Option<Subject>,
+    input: Payload,
+    notes: Option<Payload>,
+    answer: Answer,
+) -> Scope {
+    let run = parent.map_or_else(|| RunId(random()), |parent| parent.run);
+    let Some(what) = what else { return Scope { run, step, standing: Standing::Off } };
+    let begin = Begin {
+        parent: parent.map(|parent| parent.step),
+        what,
+        source: answer.source(),
+        started: Timestamp::now(),
+        input,
+        notes: notes.map(Box::new),
+    };
+    if recorder
+        .queue
+        .offer(Message { run, step, clock: Instant::now(), news: News::Begin(begin) })
+        .is_err()
+    {
+        recorder.lose(parent.map(|_| run));
+        return match parent {
+            Some(parent) => Scope { standing: Standing::Dropped, ..parent },
+            None => Scope { run, step, standing: Standing::Off },
+        };
+    }
+    if let Some(open) = &recorder.open_steps {
+        open.fetch_add(1, Relaxed);
+    }
+    Scope { run, step, standing: Standing::Recorded }
+}
+
+impl Scope {
+    pub fn run(self) -> RunId {
+        self.run
+    }
+
+    /// False if nothing given to this scope is kept, so that no snapshot is worth taking.
+    pub fn is_recorded(self) -> bool {
+        self.standing == Standing::Recorded
+    }
+
+    /// Adds [`Notes`](crate::model::Notes), and an error that was handled. Either may be empty.
+    pub fn annotate(self, notes: Payload, error: Payload) {
+        self.tell(News::Notes { notes, error });
+    }
+
+    /// Adds what a generator yielded. The items become the step's output.
+    pub fn item(self, item: Payload) {
+        self.tell(News::Item(item));
+    }
+
+    pub fn sent(self, bytes: &[u8]) {
+        self.tell(News::Sent(bytes.to_vec()));
+    }
+
+    pub fn respond(self, status: u16, headers: Headers) {
+        self.tell(News::Response { status, headers });
+    }
+
+    /// Adds bytes of the response's body, in the encoding that the headers name.
+    pub fn receive(self, bytes: Vec<u8>) {
+        self.tell(News::Received(bytes));
+    }
+
+    /// Only the first ending counts, and only in the process that began the step.
+    pub fn end(self, ending: Ending) {
+        let Some(recorder) = Recorder::started().filter(|_| self.is_recorded()) else { return };
+        if let Err(mut message) = recorder.queue.offer(self.message(News::End(ending))) {
+            if message.size() > SMALL_ENDING
+                && let News::End(ending) = &mut message.news
+            {
+                *ending = Ending::new(ending.status);
+                recorder.lose(Some(self.run));
+            }
+            recorder.queue.force(message);
+        }
+        lifecycle::after_end(recorder);
+    }
+
+    fn tell(self, news: News) {
+        if self.is_recorded() {
+            let recorder = Recorder::get();
+            if recorder.queue.offer(self.message(news)).is_err() {
+                recorder.lose(Some(self.run));
+            }
+        }
+    }
+
+    fn message(self, news: News) -> Message {
+        Message { run: self.run, step: self.step, clock: Instant::now(), news }
+    }
+
+    /// The scope as text, for where a native object costs too much or cannot go. It starts with
+    /// the run's id.
+    pub fn to_token(self) -> [u8; Self::TOKEN_BYTES] {
+        let mut token = [b'0' + self.standing as u8; Self::TOKEN_BYTES];
+        let bytes = self.run.0.into_iter().chain(self.step.0.to_be_bytes());
+        for (pair, byte) in token.chunks_exact_mut(2).zip(bytes) {
+            pair.copy_from_slice(
+                &[byte >> 4, byte & 15].map(|nibble| b"0123456789abcdef"[usize::from(nibble)]),
+            );
+        }
+        token
+    }
+
+    pub fn from_token(token: &[u8]) -> Option<Self> {
+        let token: &[u8; Self::TOKEN_BYTES] = token.try_into().ok()?;
+        let mut bytes = [0; 24];
+        for (byte, pair) in bytes.iter_mut().zip(token.chunks_exact(2)) {
+            *byte =
+                (char::from(pair[0]).to_digit(16)? << 4 | char::from(pair[1]).to_digit(16)?) as u8;
+        }
+        let standings = [Standing::Recorded, Standing::Dropped, Standing::Off];
+        let standing = *standings.get(usize::from(token[48].checked_sub(b'0')?))?;
+        Some(Self {
+            run: RunId(*bytes.first_chunk()?),
+            step: StepId(u64::from_be_bytes(*bytes.last_chunk()?)),
+            standing,
+        })
+    }
+
+    pub const TOKEN_BYTES: usize = 49;
+}

@@ -1,0 +1,201 @@
+//! The writer's thread: it waits, takes a batch, stores it, and tries again when it cannot.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::Sender;
+
+use super::queue::BATCH_BYTES;
+use super::recorder::{Recorder, lock};
+use super::tracker::Tracker;
+use crate::fork::Fence;
+use crate::model::Chunk;
+use crate::pipeline::redact::Redactor;
+use crate::settings::Location;
+use crate::store::sqlite::Sink;
+use crate::{Error, Result, contain};
+
+/// How long a batch gathers. With the commit, this bounds what a killed process loses.
+const BATCH_WAIT: Duration = Duration::from_millis(50);
+const QUIET_BEFORE_COMPACTING: Duration = Duration::from_secs(2);
+const RETRY_WAIT: Duration = Duration::from_secs(1);
+/// Waiting for other writers is ordinary; only a longer lock is worth a warning.
+const LOCK_PATIENCE: Duration = Duration::from_secs(3);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Goal {
+    Flush,
+    /// Flush, end the streams that nobody will finish reading, and leave the store tidy.
+    Close,
+}
+
+pub struct Demand {
+    pub goal: Goal,
+    pub reply: Sender<bool>,
+}
+
+struct Writer {
+    recorder: &'static Recorder,
+    tracker: Tracker,
+    location: Option<Location>,
+    /// Redacted and not yet stored, with the queue's bytes that it came from.
+    pending: (Vec<Chunk>, usize),
+    /// Each waits for the count of messages taken to reach its number.
+    demands: Vec<(usize, Demand)>,
+    taken: usize,
+    locked_since: Option<Instant>,
+    untidy: bool,
+}
+
+pub fn run(recorder: &'static Recorder) {
+    let mut writer = Writer {
+        recorder,
+        tracker: Tracker::new(&recorder.process),
+        location: None,
+        pending: (Vec::new(), 0),
+        demands: Vec::new(),
+        taken: 0,
+        locked_since: None,
+        untidy: false,
+    };
+    loop {
+        writer.wait_for_work();
+        match contain(|| writer.store_batch()) {
+            Ok(()) => writer.succeed(),
+            Err(error) => writer.fail(&error),
+        }
+    }
+}
+
+impl Writer {
+    fn wait_for_work(&mut self) {
+        let queue = &self.recorder.queue;
+        let mut quiet_since = Instant::now();
+        let mut gathering_since = None;
+        loop {
+            for demand in self.recorder.demands.1.try_iter() {
+                self.demands.push((self.taken + queue.messages(), demand));
+            }
+            if !self.demands.is_empty()
+                || queue.bytes() >= queue.batch_bytes().max(1)
+                || self.locked_since.is_some()
+            {
+                return;
+            }
+            if queue.bytes() > 0 || !lock(&self.recorder.lost).is_empty() {
+                let waited = gathering_since.get_or_insert_with(Instant::now).elapsed();
+                let Some(left) = BATCH_WAIT.checked_sub(waited) else { return };
+                std::thread::park_timeout(left);
+            } else if !self.untidy {
+                std::thread::park();
+            } else if let Some(left) = QUIET_BEFORE_COMPACTING.checked_sub(quiet_since.elapsed()) {
+                std::thread::park_timeout(left);
+            } else {
+                let _fence = Fence::enter();
+                lock(&self.recorder.sink).iter_mut().for_each(Sink::compact);
+                (self.untidy, quiet_since) = (false, Instant::now());
+            }
+        }
+    }
+
+    fn store_batch(&mut self) -> Result<()> {
+        let _fence = Fence::enter();
+        let recorder = self.recorder;
+        let mut sink = lock(&recorder.sink);
+        let location = lock(&recorder.settings).location.clone();
+        if self.location.as_ref() != Some(&location) {
+            sink.take().iter_mut().for_each(Sink::close);
+        }
+        let sink = sink
+            .get_or_insert_with(|| Sink::new(location.folder(), location.key.clone(), recorder.id));
+        self.location = Some(location);
+
+        let is_closing = |writer: &Self| {
+            writer
+                .demands
+                .iter()
+                .any(|(after, demand)| demand.goal == Goal::Close && *after <= writer.taken)
+        };
+        let has_work = recorder.queue.bytes() > 0 || !lock(&recorder.lost).is_empty();
+        if has_work
+            || !self.pending.0.is_empty()
+            || is_closing(self) && self.tracker.has_open_steps()
+        {
+            let redactor = Redactor::new(sink.connect()?);
+            while self.pending.1 < BATCH_BYTES
+                && let Some(message) = recorder.queue.take()
+            {
+                self.taken += 1;
+                self.pending.1 += message.size();
+                self.tracker.read(message, &redactor);
+            }
+            lock(&recorder.lost).drain().for_each(|run| self.tracker.mark_incomplete(run));
+            if is_closing(self) {
+                self.tracker.abandon_streams(&redactor);
+            }
+            self.pending.0.extend(self.tracker.take_chunks());
+            if !self.pending.0.is_empty() {
+                sink.write(&self.pending.0)?;
+            }
+            self.discard_pending();
+        }
+        if is_closing(self) {
+            sink.close();
+        }
+        self.untidy = sink.is_untidy();
+        Ok(())
+    }
+
+    fn discard_pending(&mut self) {
+        let (_, bytes) = std::mem::take(&mut self.pending);
+        self.recorder.queue.release(bytes);
+    }
+
+    fn succeed(&mut self) {
+        self.locked_since = None;
+        let was_failing = self.recorder.failing.swap(false, Relaxed);
+        // After a failure the user already knows why the queue filled.
+        if self.recorder.dropped.swap(0, Relaxed) > 0 && !was_failing {
+            self.recorder.warn(
+                "full",
+                "steps were dropped because they came faster than they could be stored, and their runs \
+                 are marked incomplete. Raise WAKELINE_QUEUE_BYTES, or set WAKELINE_ON_FULL=block",
+            );
+        }
+        for (_, demand) in self.demands.extract_if(.., |(after, _)| *after <= self.taken) {
+            demand.reply.send(true).ok();
+        }
+    }
+
+    fn fail(&mut self, error: &Error) {
+        if let Error::Busy { .. } = error {
+            if self.locked_since.get_or_insert_with(Instant::now).elapsed() < LOCK_PATIENCE {
+                // SQLite refuses some steps of creating a store at once, without waiting.
+                std::thread::sleep(Duration::from_millis(2));
+                return;
+            }
+        } else {
+            self.locked_since = None;
+        }
+        self.recorder.failing.store(true, Relaxed);
+        if let Error::Internal(_) = error {
+            // The same batch would only fail again.
+            let chunks = self.pending.0.drain(..).chain(self.tracker.take_chunks());
+            lock(&self.recorder.lost).extend(chunks.map(|chunk| chunk.run));
+            self.discard_pending();
+        }
+        self.recorder.warn("store", format_args!("recording is on hold: {error}"));
+        if self.locked_since.is_none() {
+            for (_, demand) in self.demands.drain(..) {
+                demand.reply.send(false).ok();
+            }
+            let since = Instant::now();
+            while let Some(left) = RETRY_WAIT
+                .checked_sub(since.elapsed())
+                .filter(|_| self.recorder.demands.1.is_empty())
+            {
+                std::thread::park_timeout(left);
+            }
+        }
+    }
+}

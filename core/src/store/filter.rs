@@ -1,0 +1,66 @@
+//! Which runs to list.
+
+use serde_json::{Map, Value};
+
+use crate::model::{Status, Timestamp};
+use crate::{Error, Result};
+
+/// A run must meet every condition.
+#[derive(Clone, Debug, Default)]
+pub struct Filter {
+    pub status: Option<Status>,
+    pub since: Option<Timestamp>,
+    pub until: Option<Timestamp>,
+    pub labels: Vec<(Label, String)>,
+    pub limit: Option<u64>,
+}
+
+/// Something that a run can be found by. The numbers are part of the format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Label {
+    Name = 0,
+    Session = 1,
+    User = 2,
+    RequestId = 3,
+    Tag = 4,
+    Model = 5,
+}
+
+const LABELS: &[(&str, Label)] = &[
+    ("name", Label::Name),
+    ("session", Label::Session),
+    ("user", Label::User),
+    ("request_id", Label::RequestId),
+    ("tag", Label::Tag),
+    ("model", Label::Model),
+];
+
+impl Filter {
+    /// Reads the options of `Store.runs` or the flags of `list`. A null is an option not given.
+    pub fn from_options(options: &Map<String, Value>) -> Result<Self> {
+        let mut filter = Self::default();
+        for (name, value) in options.iter().filter(|(_, value)| !value.is_null()) {
+            let expected = |what: &str| Error::Usage(format!("{name} must be {what}, not {value}"));
+            let text = || value.as_str().ok_or_else(|| expected("a string"));
+            match name.as_str() {
+                "status" => filter.status = Some(text()?.parse()?),
+                "since" => filter.since = Some(Timestamp::parse(text()?)?),
+                "until" => filter.until = Some(Timestamp::parse(text()?)?),
+                "limit" => {
+                    filter.limit =
+                        Some(value.as_u64().ok_or_else(|| expected("a whole number from 0"))?)
+                }
+                _ => {
+                    let (_, label) = LABELS.iter().find(|(known, _)| known == name).ok_or_else(|| {
+                        let labels: Vec<_> = LABELS.iter().map(|(name, _)| *name).collect();
+                        Error::Usage(format!("unknown filter {name:?}. The filters are: status, since, until, limit, {}", labels.join(", ")))
+                    })?;
+                    filter
+                        .labels
+                        .push((*label, text().map_or_else(|_| value.to_string(), str::to_owned)));
+                }
+            }
+        }
+        Ok(filter)
+    }
+}

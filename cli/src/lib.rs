@@ -1,1 +1,45 @@
+//! The `wakeline` command, as a function that both packages call.
 
+mod commands;
+mod figures;
+mod terminal;
+mod tree;
+
+use std::ffi::OsString;
+use std::io::{ErrorKind, Write};
+
+use clap::Parser;
+
+use commands::{Command, Failure, StoreOption};
+
+/// A flight recorder for LLM agents.
+#[derive(Parser)]
+#[command(name = "wakeline", version, max_term_width = 100)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    store: StoreOption,
+}
+
+/// Runs the command with the arguments after its name, and returns its exit status.
+pub fn main(arguments: impl IntoIterator<Item = OsString>) -> i32 {
+    let arguments =
+        match Arguments::try_parse_from(["wakeline".into()].into_iter().chain(arguments)) {
+            Ok(arguments) => arguments,
+            Err(error) => {
+                error.print().ok();
+                return error.exit_code();
+            }
+        };
+    let result = wakeline_core::contain(|| Ok(arguments.command.execute(&arguments.store)));
+    let message = match result.unwrap_or_else(|panic| Err(panic.into())) {
+        Ok(status) => return status,
+        // The reader of a pipe has seen enough.
+        Err(Failure::Output(error)) if error.kind() == ErrorKind::BrokenPipe => return 0,
+        Err(Failure::Output(error)) => format!("cannot write the output: {error}"),
+        Err(Failure::Core(error)) => error.to_string(),
+    };
+    writeln!(std::io::stderr(), "wakeline: {}", terminal::harmless(&message)).ok();
+    2
+}

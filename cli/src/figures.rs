@@ -1,0 +1,36 @@
+//! Numbers and times as people read them.
+
+use jiff::tz::TimeZone;
+use wakeline_core::model::{Timestamp, Usage};
+
+pub fn duration(micros: u64) -> String {
+    let seconds = micros / 1_000_000;
+    match micros {
+        ..10_000 => format!("{:.1}ms", micros as f64 / 1e3),
+        10_000..1_000_000 => format!("{}ms", micros / 1000),
+        _ if seconds < 60 => format!("{:.1}s", micros as f64 / 1e6),
+        _ if seconds < 3600 => format!("{}m{:02}s", seconds / 60, seconds % 60),
+        _ => format!("{}h{:02}m", seconds / 3600, seconds / 60 % 60),
+    }
+}
+
+/// With enough decimals that a small cost does not read as nothing.
+pub fn cost(usd: f64) -> String {
+    let decimals = if usd > 0.0 { (1.0 - usd.log10().floor()).clamp(2.0, 9.0) as usize } else { 2 };
+    format!("${usd:.decimals$}")
+}
+
+/// In the local time zone.
+pub fn moment(at: Timestamp) -> String {
+    at.to_jiff().to_zoned_datetime(TimeZone::system()).strftime("%Y-%m-%d %H:%M:%S").to_string()
+}
+
+pub fn total_tokens(usage: &Usage) -> Option<u64> {
+    [usage.input_tokens, usage.output_tokens].into_iter().flatten().reduce(u64::saturating_add)
+}
+
+pub fn tokens(usage: &Usage) -> Option<String> {
+    let count = |count: Option<u64>| count.map_or("?".into(), |count| count.to_string());
+    total_tokens(usage)
+        .map(|_| format!("{}→{} tokens", count(usage.input_tokens), count(usage.output_tokens)))
+}

@@ -1,1 +1,47 @@
+//! The private native module under the `wakeline` npm package.
 
+mod error;
+mod scope;
+mod store;
+mod value;
+
+use std::time::Duration;
+
+use napi::bindgen_prelude::*;
+use napi_derive::napi;
+use wakeline_core::record::{self, Host};
+
+use store::{Background, options};
+
+#[napi(catch_unwind)]
+pub fn attach(command: Vec<String>, is_main_thread: bool) {
+    record::set_host(move || Host {
+        language: "node",
+        command: command.clone(),
+        dies_when_idle: false,
+    });
+    if !is_main_thread {
+        record::guard_exit();
+    }
+}
+
+#[napi(catch_unwind)]
+pub fn configure(settings: String) -> Result<()> {
+    record::configure(options(&settings)).map_err(error::throw)
+}
+
+#[napi(catch_unwind)]
+pub fn flush(seconds: f64) -> AsyncTask<Background<bool>> {
+    let timeout = Duration::try_from_secs_f64(seconds.max(0.0)).unwrap_or(Duration::MAX);
+    Background::spawn(move || Ok(record::flush(timeout)))
+}
+
+#[napi(catch_unwind)]
+pub fn close() {
+    record::close();
+}
+
+#[napi(catch_unwind, js_name = "main")]
+pub fn command(arguments: Vec<String>) -> i32 {
+    wakeline_cli::main(arguments.into_iter().map(Into::into))
+}

@@ -1,1 +1,63 @@
+//! The private native module under the `wakeline` Python package.
 
+mod error;
+mod scope;
+mod site;
+mod store;
+mod value;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _native {
+    use std::ffi::OsString;
+    use std::time::Duration;
+
+    use pyo3::prelude::*;
+    use wakeline_core::record::{self, Host};
+
+    use crate::error::raising;
+    #[pymodule_export]
+    use crate::scope::{Scope, begin_exchange};
+    #[pymodule_export]
+    use crate::site::Site;
+    #[pymodule_export]
+    use crate::store::Store;
+
+    #[pymodule_export]
+    const VERSION: &str = wakeline_core::VERSION;
+
+    /// `host` gives the process's command, and whether it dies when idle.
+    #[pyfunction]
+    fn attach(host: Py<PyAny>) {
+        record::guard_forks();
+        record::set_host(move || {
+            let answer = Python::attach(|py| host.call0(py)?.extract(py));
+            let (command, dies_when_idle): (Vec<OsString>, bool) = answer.unwrap_or_default();
+            let command = command.iter().map(|word| word.to_string_lossy().into_owned()).collect();
+            Host { language: "python", command, dies_when_idle }
+        });
+    }
+
+    #[pyfunction]
+    fn configure(py: Python, settings: &Bound<PyAny>) -> PyResult<()> {
+        let settings = crate::value::options(settings);
+        raising(py, || record::configure(settings))
+    }
+
+    #[pyfunction]
+    fn flush(py: Python, seconds: f64) -> bool {
+        let timeout = Duration::try_from_secs_f64(seconds.max(0.0)).unwrap_or(Duration::MAX);
+        py.detach(|| record::flush(timeout))
+    }
+
+    #[pyfunction]
+    fn close(py: Python) {
+        py.detach(record::close);
+    }
+
+    #[pyfunction]
+    fn main(py: Python, arguments: Vec<OsString>) -> i32 {
+        py.detach(|| wakeline_cli::main(arguments))
+    }
+}

@@ -1,0 +1,64 @@
+# `make demo` and `make test` need Rust, Python 3.10 or later, and Node 20 or later, and set up the rest.
+
+PYTHON ?= python3
+VENV := $(CURDIR)/.venv
+NPM_BIN := $(CURDIR)/node_modules/.bin
+export PATH := $(VENV)/bin:$(NPM_BIN):$(PATH)
+export VIRTUAL_ENV := $(VENV)
+
+.PHONY: demo test check format bench build build-python build-node packages clean
+.NOTPARALLEL:
+
+## Records an agent in each language, and has each print the other's run. LIVE=1 calls OpenAI.
+demo: build
+	@$(VENV)/bin/python examples/demo.py $(if $(LIVE),--live)
+
+test: check packages
+	cargo test --locked -p wakeline-core -p wakeline-cli
+	node --test tests/node/*.test.mjs
+	$(VENV)/bin/pytest
+
+check: build
+	cargo fmt --check
+	cargo clippy --locked --all-targets -- -D warnings
+	$(VENV)/bin/ruff format --check
+	$(VENV)/bin/ruff check
+	$(VENV)/bin/mypy
+	$(NPM_BIN)/prettier --check --log-level warn .
+	$(NPM_BIN)/eslint --max-warnings 0
+	$(NPM_BIN)/tsc -p bindings-node --noEmit
+
+format: $(VENV)/.installed node_modules/.installed
+	cargo fmt
+	$(VENV)/bin/ruff check --fix-only --quiet
+	$(VENV)/bin/ruff format --quiet
+	$(NPM_BIN)/prettier --write --log-level warn .
+
+bench: build
+	$(VENV)/bin/python benches/report.py
+
+build: build-python build-node
+
+build-python: $(VENV)/.installed
+	$(VENV)/bin/maturin develop --release --quiet
+
+build-node: node_modules/.installed
+	node bindings-node/build.mjs
+
+## The wheel and the npm tarball, in build/packages.
+packages: build
+	rm -rf build/packages
+	$(VENV)/bin/maturin build --release --quiet --out build/packages
+	npm pack --silent --pack-destination build/packages
+
+clean:
+	rm -rf target build .venv node_modules bindings-node/dist bindings-python/wakeline/*.so
+
+$(VENV)/.installed: requirements-dev.txt
+	test -x $(VENV)/bin/python || $(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --quiet -r requirements-dev.txt
+	touch $@
+
+node_modules/.installed: package-lock.json
+	npm ci --ignore-scripts --silent
+	touch $@

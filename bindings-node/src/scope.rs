@@ -1,0 +1,126 @@
+//! Begins and ends runs and steps. A scope crosses as a short string: a native object for every
+//! step would cost more in finalizers than all the rest.
+
+use std::sync::Arc;
+
+use napi::bindgen_prelude::*;
+use napi::{JsString, JsValue, sys};
+use napi_derive::napi;
+use wakeline_core::gate::Answer;
+use wakeline_core::model::{Payload, Status};
+use wakeline_core::record::{self, Begun, Ending, Headers, Request, Scope, Site};
+
+use crate::error::throw;
+use crate::value::{snapshot, utf8};
+
+#[napi(catch_unwind)]
+pub fn site(
+    kind: String,
+    name: String,
+    is_run: bool,
+    redact: Vec<String>,
+    capture_input: bool,
+    capture_output: bool,
+) -> Result<External<Arc<Site>>> {
+    let kind = kind.parse().map_err(throw)?;
+    Ok(External::new(Arc::new(Site { kind, name, is_run, redact, capture_input, capture_output })))
+}
+
+#[napi(catch_unwind)]
+pub fn begin<'env>(
+    env: &'env Env,
+    site: &External<Arc<Site>>,
+    parent: Unknown,
+    input: Unknown,
+    notes: Unknown,
+) -> Result<JsString<'env>> {
+    token(env, record::begin(scope(parent), site, || snapshot(input), given(notes)))
+}
+
+/// `body` is a string, bytes, or nothing for a stream.
+#[napi(catch_unwind)]
+pub fn begin_exchange<'env>(
+    env: &'env Env,
+    parent: Unknown,
+    method: String,
+    url: String,
+    headers: Unknown,
+    body: Unknown,
+    run_notes: Unknown,
+) -> Result<JsString<'env>> {
+    let body = match body.get_type()? {
+        ValueType::String => Some(utf8(body)),
+        _ => Uint8ArraySlice::from_unknown(body).ok().map(|bytes| bytes.to_vec()),
+    };
+    let request = Request { method: &method, url: &url, body: body.as_deref() };
+    token(
+        env,
+        record::begin_exchange(scope(parent), &request, Headers(utf8(headers)), given(run_notes)),
+    )
+}
+
+#[napi(catch_unwind)]
+pub fn annotate(token: Unknown, notes: Unknown, error: Unknown) {
+    scope(token).into_iter().for_each(|scope| scope.annotate(snapshot(notes), snapshot(error)));
+}
+
+#[napi(catch_unwind)]
+pub fn item(token: Unknown, item: Unknown) {
+    scope(token).into_iter().for_each(|scope| scope.item(snapshot(item)));
+}
+
+#[napi(catch_unwind)]
+pub fn sent(token: Unknown, chunk: &[u8]) {
+    scope(token).into_iter().for_each(|scope| scope.sent(chunk));
+}
+
+#[napi(catch_unwind)]
+pub fn respond(token: Unknown, status: u16, headers: Unknown) {
+    scope(token).into_iter().for_each(|scope| scope.respond(status, Headers(utf8(headers))));
+}
+
+#[napi(catch_unwind)]
+pub fn receive(token: Unknown, chunk: &[u8]) {
+    scope(token).into_iter().for_each(|scope| scope.receive(chunk.to_vec()));
+}
+
+#[napi(catch_unwind)]
+pub fn end(token: Unknown, output: Unknown) {
+    scope(token).into_iter().for_each(|scope| {
+        scope.end(Ending { output: snapshot(output), ..Ending::new(Status::Ok) })
+    });
+}
+
+#[napi(catch_unwind)]
+pub fn stop(token: Unknown, status: String, error: Unknown) -> Result<()> {
+    let status = status.parse().map_err(throw)?;
+    scope(token)
+        .into_iter()
+        .for_each(|scope| scope.end(Ending { error: snapshot(error), ..Ending::new(status) }));
+    Ok(())
+}
+
+fn given(notes: Unknown) -> Option<Payload> {
+    Some(snapshot(notes)).filter(|notes| !notes.bytes.is_empty())
+}
+
+fn token(env: &Env, begun: Begun) -> Result<JsString<'_>> {
+    let Begun { scope, answer: Answer::Proceed } = begun;
+    env.create_string_latin1(scope.to_token())
+}
+
+fn scope(token: Unknown) -> Option<Scope> {
+    let (mut buffer, mut length) = ([0u8; Scope::TOKEN_BYTES + 1], 0);
+    // SAFETY: the handles are live, and at most the buffer's size is written. What is no string
+    // leaves the length at 0.
+    unsafe {
+        sys::napi_get_value_string_latin1(
+            token.value().env,
+            token.raw(),
+            buffer.as_mut_ptr().cast(),
+            buffer.len(),
+            &mut length,
+        );
+    }
+    Scope::from_token(&buffer[..length])
+}

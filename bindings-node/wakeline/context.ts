@@ -1,0 +1,56 @@
+/** Which run or step is current, and how one ends in an error. */
+
+import { AsyncLocalStorage } from "node:async_hooks";
+
+import { type Encoded, native, type Scope } from "./native.js";
+import { encode, errorType, isError } from "./values.js";
+
+export interface Context {
+  readonly scope: Scope | undefined;
+  /** The URL being sent, by which a wrapper beneath another knows that the request is recorded. */
+  readonly sending: string | undefined;
+}
+
+export const storage = new AsyncLocalStorage<Context>();
+
+export function currentScope(): Scope | undefined {
+  return storage.getStore()?.scope;
+}
+
+/** Calls `work` with `scope` current. */
+export function inside<T>(scope: Scope, work: () => T): T {
+  return storage.run({ scope, sending: undefined }, work);
+}
+
+/** Ends `scope` as `thrown` ends it. */
+export function fail(scope: Scope, thrown: unknown): void {
+  const error = describeError(thrown);
+  if (error.type === "AbortError" || error.type === "APIUserAbortError") cancel(scope);
+  else native.stop(scope, "error", encode(error));
+}
+
+export function cancel(scope: Scope): void {
+  native.stop(scope, "cancelled", undefined);
+}
+
+export function encodeError(thrown: unknown): Encoded {
+  return thrown === undefined ? undefined : encode(describeError(thrown));
+}
+
+function describeError(thrown: unknown): { type: string; message: string; stack?: string } {
+  try {
+    if (!isError(thrown)) return { type: "Error", message: text(thrown) };
+    const cause = isError(thrown.cause) ? `\nCaused by ${text(thrown.cause.stack)}` : "";
+    return {
+      type: text(errorType(thrown)),
+      message: text(thrown.message),
+      stack: text(thrown.stack ?? "") + cause,
+    };
+  } catch {
+    return { type: "Error", message: "<unprintable>" };
+  }
+}
+
+function text(value: unknown): string {
+  return typeof value === "object" ? JSON.stringify(value) : String(value as string);
+}

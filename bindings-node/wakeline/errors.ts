@@ -1,0 +1,33 @@
+/** The errors that wakeline throws. Recording itself throws none. */
+
+/** The base of wakeline's errors. `code` is stable; the message is for people. */
+export class WakelineError extends Error {
+  constructor(
+    message: string,
+    readonly code: string = "usage",
+  ) {
+    super(message);
+    this.name = new.target.name;
+  }
+}
+
+/** The store is missing, damaged, locked, or of a newer format. */
+export class StoreError extends WakelineError {}
+
+/** The store is sealed, and the key is missing or wrong. */
+export class StoreKeyError extends StoreError {}
+
+/** No run has that id, or several start with that prefix. */
+export class RunLookupError extends WakelineError {}
+
+/** An argument or a setting is not valid. */
+export class UsageError extends WakelineError {}
+
+const classes = [WakelineError, StoreError, StoreKeyError, RunLookupError, UsageError];
+
+/** @internal Throws what the native module threw, as the class that it names. */
+export function rethrow(thrown: unknown): never {
+  const [name, code, ...message] = (thrown as Error).message.split("\0");
+  const Class = classes.find((known) => known.name === name);
+  throw Class ? new Class(message.join("\0"), code) : new UsageError((thrown as Error).message);
+}

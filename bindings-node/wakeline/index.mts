@@ -1,0 +1,20 @@
+/** The ES module is the CommonJS one, so that both share one context in a process. */
+
+export {
+  annotate,
+  configure,
+  event,
+  flush,
+  run,
+  RunLookupError,
+  step,
+  Store,
+  StoreError,
+  StoreKeyError,
+  tool,
+  UsageError,
+  WakelineError,
+  wrapFetch,
+} from "./index.js";
+export type * from "./index.js";
+export { default } from "./index.js";

@@ -1,0 +1,19 @@
+/** A flight recorder for LLM agents. */
+
+export { RunLookupError, StoreError, StoreKeyError, UsageError, WakelineError } from "./errors.js";
+export { wrapFetch } from "./fetch.js";
+export type { FetchOptions } from "./fetch.js";
+export { configure, flush } from "./process.js";
+export type { Settings } from "./process.js";
+export { annotate, event, run, step, tool } from "./steps.js";
+export type {
+  Annotation,
+  EventOptions,
+  Handle,
+  RunHandle,
+  RunOptions,
+  StepOptions,
+  ToolOptions,
+} from "./steps.js";
+export { Store } from "./store.js";
+export type * from "./runs.js";

@@ -1,0 +1,13 @@
+/** Turns the package's own names between TypeScript's spelling and JSON's. Never users' data. */
+
+export function snakeKeys(object: object): Record<string, unknown> {
+  return rekey(object, (key) => key.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`));
+}
+
+export function camelKeys(object: object): Record<string, unknown> {
+  return rekey(object, (key) => key.replace(/_(\w)/g, (_, letter: string) => letter.toUpperCase()));
+}
+
+function rekey(object: object, rename: (key: string) => string): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(object).map(([key, value]) => [rename(key), value]));
+}

@@ -1,0 +1,41 @@
+/** Ties the engine to this process: its settings and its exit. */
+
+import { isMainThread } from "node:worker_threads";
+
+import { rethrow } from "./errors.js";
+import { snakeKeys } from "./names.js";
+import { native } from "./native.js";
+
+export interface Settings {
+  /** The store's folder. */
+  dir?: string;
+  /** Seals what is stored. Any string serves as a passphrase. */
+  key?: string;
+  /** Stops all recording. */
+  disabled?: boolean;
+  /** The most memory that steps may take while they wait to be stored. */
+  queueBytes?: number;
+  /** What a step does when that memory is used up. */
+  onFull?: "drop" | "block";
+}
+
+/** Changes settings. What is given here wins over the `WAKELINE_*` variables. */
+export function configure(settings: Settings): void {
+  try {
+    native.configure(JSON.stringify(snakeKeys(settings)));
+  } catch (error) {
+    rethrow(error);
+  }
+}
+
+/** Waits until all that was recorded is stored; false after `timeout` seconds, or on failure. */
+export function flush(options: number | { timeout?: number } = {}): Promise<boolean> {
+  return native.flush(typeof options === "number" ? options : (options.timeout ?? 5));
+}
+
+native.attach([process.execPath, ...process.execArgv, ...process.argv.slice(1)], isMainThread);
+if (isMainThread) {
+  process.on("exit", () => {
+    native.close();
+  });
+}

@@ -1,0 +1,193 @@
+/** Runs, steps, tools, events and annotations. */
+
+import { types } from "node:util";
+
+import { currentScope, encodeError } from "./context.js";
+import { rethrow, UsageError } from "./errors.js";
+import { follow, followGenerator } from "./follow.js";
+import { type Encoded, native, type Scope, type Site } from "./native.js";
+import type { Kind } from "./runs.js";
+import { encode } from "./values.js";
+
+interface Notes {
+  tags?: readonly string[];
+  metadata?: Record<string, unknown>;
+}
+
+export interface Annotation extends Notes {
+  /** An error that was handled. It fails nothing. */
+  error?: unknown;
+}
+
+export interface ToolOptions extends Notes {
+  /** Names whose values are masked here, beyond the secrets that always are. */
+  redact?: readonly string[];
+  captureInput?: boolean;
+  captureOutput?: boolean;
+}
+
+export interface StepOptions extends ToolOptions {
+  kind?: Kind;
+  /** For `step.run`, whose function takes no arguments to record. */
+  input?: unknown;
+}
+
+export interface RunOptions extends ToolOptions {
+  session?: string;
+  user?: string;
+  requestId?: string;
+  input?: unknown;
+}
+
+export interface EventOptions extends Notes {
+  kind?: Kind;
+  input?: unknown;
+  output?: unknown;
+}
+
+export interface Handle {
+  /** Like `annotate`, for this step even while one inside it is current. */
+  annotate(annotation: Annotation): void;
+}
+
+export interface RunHandle extends Handle {
+  /** The run's id, for `Store.get` and `wakeline show`. */
+  readonly id: string;
+}
+
+type AnyFunction = (...args: never[]) => unknown;
+type Options = StepOptions & RunOptions;
+
+const MAX_KNOWN_SITES = 1000;
+const knownSites = new Map<string, Site>();
+
+/** Records a run of `work`, whose result is its output. Inside a run it is an `agent` step. */
+export function run<T>(name: string, work: (run: RunHandle) => T): T;
+export function run<T>(name: string, options: RunOptions, work: (run: RunHandle) => T): T;
+export function run(name: string, ...rest: unknown[]): unknown {
+  return runNow("agent", true, name, ...optionsAndFunction(name, rest));
+}
+
+/** Wraps `fn` so that each call is a step. The same signature comes back. */
+export function step<F extends AnyFunction>(name: string, fn: F, options?: StepOptions): F;
+export function step<F extends AnyFunction>(name: string, options: StepOptions, fn: F): F;
+export function step(name: string, ...rest: unknown[]): AnyFunction {
+  return wrap("step", name, ...optionsAndFunction(name, rest));
+}
+
+function runStep<T>(name: string, work: (step: Handle) => T): T;
+function runStep<T>(name: string, options: StepOptions, work: (step: Handle) => T): T;
+function runStep(name: string, ...rest: unknown[]): unknown {
+  return runNow("step", false, name, ...optionsAndFunction(name, rest));
+}
+
+/** Runs `work` now, as a step. */
+step.run = runStep;
+
+/** Wraps `fn` so that each call is a `tool` step. The same signature comes back. */
+export function tool<F extends AnyFunction>(name: string, fn: F, options?: ToolOptions): F;
+export function tool<F extends AnyFunction>(name: string, options: ToolOptions, fn: F): F;
+export function tool(name: string, ...rest: unknown[]): AnyFunction {
+  return wrap("tool", name, ...optionsAndFunction(name, rest));
+}
+
+/** Records something that has just happened, as a step that takes no time. */
+export function event(name: string, options: EventOptions = {}): void {
+  const site = siteOf(options.kind ?? "event", name, false, options);
+  native.end(
+    native.begin(site, currentScope(), encode(options.input), encodeNotes(options)),
+    encode(options.output),
+  );
+}
+
+/** Adds to the current step or run. */
+export function annotate(annotation: Annotation): void {
+  const scope = currentScope();
+  if (scope !== undefined) annotateScope(scope, annotation);
+}
+
+function annotateScope(scope: Scope, { tags, metadata, error }: Annotation): void {
+  native.annotate(scope, encodeNotes({ tags, metadata }), encodeError(error));
+}
+
+function runNow(
+  kind: Kind,
+  isRun: boolean,
+  name: string,
+  options: Options,
+  work: (...args: unknown[]) => unknown,
+): unknown {
+  const site = siteOf(options.kind ?? kind, name, isRun, options);
+  const scope = native.begin(site, currentScope(), encode(options.input), encodeNotes(options));
+  const handle: RunHandle = {
+    id: scope.slice(0, 32),
+    annotate: annotateScope.bind(undefined, scope),
+  };
+  return follow(scope, keepsOutput(options), () => work(handle));
+}
+
+function wrap(
+  kind: Kind,
+  name: string,
+  options: Options,
+  fn: (...args: unknown[]) => unknown,
+): AnyFunction {
+  const site = siteOf(options.kind ?? kind, name, false, options);
+  const notes = encodeNotes(options);
+  const keepOutput = keepsOutput(options);
+  const isGenerator = types.isGeneratorFunction(fn);
+  const input = (args: unknown[]): Encoded => {
+    if (options.captureInput === false) return undefined;
+    return args.length === 0 ? "{}" : encode(args.length === 1 ? args[0] : args);
+  };
+
+  function wrapper(this: unknown, ...args: unknown[]): unknown {
+    if (isGenerator) {
+      const begin = native.begin.bind(native, site, currentScope(), input(args), notes);
+      return followGenerator(begin, keepOutput, fn.apply(this, args) as Generator);
+    }
+    return follow(native.begin(site, currentScope(), input(args), notes), keepOutput, () =>
+      fn.apply(this, args),
+    );
+  }
+  Object.setPrototypeOf(wrapper, Object.getPrototypeOf(fn) as object);
+  Object.defineProperties(wrapper, { name: { value: fn.name }, length: { value: fn.length } });
+  return Object.assign(wrapper, fn);
+}
+
+/** A model call's usage is read from its output, even where that is not kept. */
+function keepsOutput(options: Options): boolean {
+  return options.captureOutput !== false || options.kind === "llm";
+}
+
+function optionsAndFunction(
+  name: unknown,
+  [first, second]: unknown[],
+): [Options, (...args: unknown[]) => unknown] {
+  const [options, fn] = typeof first === "function" ? [second, first] : [first, second];
+  if (typeof name !== "string" || typeof fn !== "function") {
+    throw new UsageError('give a name and then a function, as in tool("search", fn)');
+  }
+  return [options ?? {}, fn as (...args: unknown[]) => unknown];
+}
+
+function siteOf(kind: Kind, name: string, isRun: boolean, options: ToolOptions): Site {
+  const { redact = [], captureInput = true, captureOutput = true } = options;
+  const key = [kind, isRun, captureInput, captureOutput, redact.length, redact, name].join("\0");
+  let site = knownSites.get(key);
+  if (site === undefined) {
+    try {
+      site = native.site(kind, name, isRun, [redact].flat(), captureInput, captureOutput);
+    } catch (error) {
+      rethrow(error);
+    }
+    if (knownSites.size >= MAX_KNOWN_SITES) knownSites.clear();
+    knownSites.set(key, site);
+  }
+  return site;
+}
+
+function encodeNotes({ tags, metadata, session, user, requestId }: RunOptions): Encoded {
+  const isEmpty = (tags ?? metadata ?? session ?? user ?? requestId) === undefined;
+  return isEmpty ? undefined : encode({ tags, metadata, session, user, request_id: requestId });
+}

@@ -1,0 +1,193 @@
+//! A run or step that has begun, as the package's context variable holds it.
+
+use std::sync::OnceLock;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+use wakeline_core::gate::Answer;
+use wakeline_core::model::{Kind, Payload, Status};
+use wakeline_core::record::{self, Begun, Ending, Headers, Request};
+
+use crate::error::raise;
+use crate::value;
+
+#[pyclass(frozen, module = "wakeline._native")]
+pub struct Scope {
+    scope: record::Scope,
+    /// What was current when this began.
+    #[pyo3(get)]
+    outer: Option<Py<Scope>>,
+    /// For a block inside a generator: says whether the asker is that generator's consumer.
+    is_suspended: OnceLock<Py<PyAny>>,
+    wants_output: bool,
+    /// Nothing tells an exchange that its response was thrown away, except this being dropped.
+    is_exchange: bool,
+    ended: AtomicBool,
+}
+
+impl Scope {
+    fn new(
+        begun: Begun,
+        outer: Option<Bound<Scope>>,
+        wants_output: bool,
+        is_exchange: bool,
+    ) -> Self {
+        let Begun { scope, answer: Answer::Proceed } = begun;
+        let wants_output = wants_output && scope.is_recorded();
+        Self {
+            scope,
+            outer: outer.map(Bound::unbind),
+            is_suspended: OnceLock::new(),
+            wants_output,
+            is_exchange,
+            ended: false.into(),
+        }
+    }
+
+    pub fn of_step(begun: Begun, outer: Option<Bound<Scope>>, site: &record::Site) -> Self {
+        // A model call's usage is read from its output, even where that is not kept.
+        Self::new(begun, outer, site.capture_output || site.kind == Kind::Llm, false)
+    }
+
+    /// The parent of a step that begins while `current` is in the context variable.
+    pub fn parent(current: Option<&Bound<Scope>>) -> Option<record::Scope> {
+        let py = current?.py();
+        Some(current?.get().active(py)?.scope)
+    }
+
+    fn active(&self, py: Python) -> Option<&Scope> {
+        let is_suspended = |ask: &Py<PyAny>| {
+            ask.call0(py).and_then(|answer| answer.is_truthy(py)).unwrap_or(false)
+        };
+        let mut chain =
+            std::iter::successors(Some(self), |scope| scope.outer.as_ref().map(Py::get));
+        chain.find(|scope| !scope.is_suspended.get().is_some_and(is_suspended))
+    }
+
+    fn output(&self, output: &Bound<PyAny>) -> Payload {
+        if self.wants_output { value::snapshot(output) } else { Payload::default() }
+    }
+
+    fn finish(&self, ending: impl FnOnce() -> Ending) {
+        if !self.ended.swap(true, Relaxed) {
+            self.scope.end(ending());
+        }
+    }
+}
+
+#[pymethods]
+impl Scope {
+    #[getter]
+    fn run_id(&self) -> String {
+        self.scope.run().to_string()
+    }
+
+    fn watch(&self, is_suspended: Py<PyAny>) {
+        self.is_suspended.set(is_suspended).ok();
+    }
+
+    /// Annotates this scope, or with `active` the one that a new step would get as its parent.
+    fn annotate(&self, notes: &Bound<PyAny>, error: &Bound<PyAny>, active: bool) {
+        if let Some(target) = if active { self.active(notes.py()) } else { Some(self) } {
+            target.scope.annotate(value::snapshot(notes), value::snapshot(error));
+        }
+    }
+
+    fn item(&self, item: &Bound<PyAny>) {
+        if self.wants_output {
+            self.scope.item(value::snapshot(item));
+        }
+    }
+
+    fn end(&self, output: &Bound<PyAny>) {
+        self.finish(|| Ending { output: self.output(output), ..Ending::new(Status::Ok) });
+    }
+
+    fn stop(&self, status: &str, error: &Bound<PyAny>, output: &Bound<PyAny>) -> PyResult<()> {
+        let status = status.parse().map_err(|failure| raise(error.py(), &failure))?;
+        self.finish(|| Ending {
+            status,
+            output: self.output(output),
+            error: value::snapshot(error),
+        });
+        Ok(())
+    }
+
+    fn sent(&self, chunk: &Bound<PyAny>) {
+        self.scope.sent(&bytes(chunk));
+    }
+
+    fn respond(&self, status: u16, headers: &Bound<PyAny>) {
+        self.scope.respond(status, header_lines(headers));
+    }
+
+    fn receive(&self, chunk: &Bound<PyAny>) {
+        self.scope.receive(bytes(chunk));
+    }
+}
+
+impl Drop for Scope {
+    fn drop(&mut self) {
+        if self.is_exchange {
+            self.finish(|| Ending::new(Status::Cancelled));
+        }
+    }
+}
+
+/// `run_notes` is called if the exchange gets a run of its own.
+#[pyfunction]
+pub fn begin_exchange(
+    outer: Option<Bound<Scope>>,
+    method: &str,
+    url: &str,
+    headers: &Bound<PyAny>,
+    body: Option<&[u8]>,
+    run_notes: &Bound<PyAny>,
+) -> Scope {
+    let parent = Scope::parent(outer.as_ref());
+    let notes =
+        (parent.is_none() && !run_notes.is_none()).then(|| run_notes.call0().ok()).flatten();
+    let notes = notes.map(|notes| value::snapshot(&notes));
+    Scope::new(
+        record::begin_exchange(
+            parent,
+            &Request { method, url, body },
+            header_lines(headers),
+            notes,
+        ),
+        outer,
+        false,
+        true,
+    )
+}
+
+fn bytes(chunk: &Bound<PyAny>) -> Vec<u8> {
+    let copy =
+        || chunk.py().get_type::<PyBytes>().call1((chunk,)).ok()?.cast_into::<PyBytes>().ok();
+    chunk
+        .cast::<PyBytes>()
+        .ok()
+        .cloned()
+        .or_else(copy)
+        .map(|bytes| bytes.as_bytes().to_vec())
+        .unwrap_or_default()
+}
+
+/// Reads pairs of bytes or of strings.
+fn header_lines(pairs: &Bound<PyAny>) -> Headers {
+    let mut headers = Headers(Vec::with_capacity(1024));
+    for pair in pairs.try_iter().into_iter().flatten().map_while(Result::ok) {
+        let Ok((name, value)) = pair.extract::<(Bound<PyAny>, Bound<PyAny>)>() else { continue };
+        headers.push(text_bytes(&name), text_bytes(&value));
+    }
+    headers
+}
+
+fn text_bytes<'a>(text: &'a Bound<PyAny>) -> &'a [u8] {
+    match text.cast::<PyBytes>() {
+        Ok(bytes) => bytes.as_bytes(),
+        Err(_) => text.extract::<&str>().unwrap_or_default().as_bytes(),
+    }
+}

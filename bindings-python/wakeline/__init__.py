@@ -1,0 +1,33 @@
+"""A flight recorder for LLM agents."""
+
+from . import _native
+from ._errors import RunLookupError, StoreError, StoreKeyError, UsageError, WakelineError
+from ._process import configure, flush
+from ._steps import Block, RunBlock, annotate, event, run, step, tool
+from ._store import LlmCall, Run, RunSummary, Step, Store
+from ._wrap import wrap
+
+__version__: str = _native.VERSION
+
+__all__ = [
+    "Block",
+    "LlmCall",
+    "Run",
+    "RunBlock",
+    "RunLookupError",
+    "RunSummary",
+    "Step",
+    "Store",
+    "StoreError",
+    "StoreKeyError",
+    "UsageError",
+    "WakelineError",
+    "annotate",
+    "configure",
+    "event",
+    "flush",
+    "run",
+    "step",
+    "tool",
+    "wrap",
+]

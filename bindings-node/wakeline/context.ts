@@ -7,11 +7,11 @@ import { encode, errorType, isError } from "./values.js";
 
 export interface Context {
   readonly scope: Scope | undefined;
-  /** The URL being sent, by which a wrapper beneath another knows that the request is recorded. */
-  readonly sending: string | undefined;
+  /** What is being sent, by which a wrapper beneath another knows that the request is recorded. */
+  readonly sending: { readonly url: string; readonly body: unknown } | undefined;
 }
 
-export const storage = new AsyncLocalStorage<Context>();
+export const storage = new AsyncLocalStorage<Context | undefined>();
 
 export function currentScope(): Scope | undefined {
   return storage.getStore()?.scope;
@@ -52,5 +52,6 @@ function describeError(thrown: unknown): { type: string; message: string; stack?
 }
 
 function text(value: unknown): string {
-  return typeof value === "object" ? JSON.stringify(value) : String(value as string);
+  const printable: unknown = typeof value === "object" ? JSON.stringify(value) : value;
+  return String(printable);
 }

@@ -12,6 +12,9 @@ type Fetch = typeof globalThis.fetch;
 type Input = Parameters<Fetch>[0];
 type PerRequest<T> = T | ((request: Request) => T | null | undefined);
 
+/** The engine cuts a body here, so the rest of a large upload need not be read into memory. */
+const MAX_BODY_BYTES = 32 << 20;
+
 /** For the run that a call gets when it is made outside any run. */
 export interface FetchOptions {
   name?: PerRequest<string>;
@@ -29,23 +32,33 @@ export function wrapFetch(first?: Fetch | FetchOptions, second?: FetchOptions): 
   return async function fetch(input, init) {
     const context = storage.getStore();
     const head = readHead(input, init);
-    if (head === undefined || context?.sending === head.url) return inner(input, init);
+    if (head === undefined) return inner(input, init);
+    if (head.spentHeaders) init = { ...members(init), headers: head.headers };
+    if (context?.sending && isSame(context.sending, head)) return inner(input, init);
 
     const parent = context?.scope;
     const notes = parent === undefined && options ? runNotes(options, head) : undefined;
     const begin = (body: string | Uint8Array | undefined): Scope =>
-      native.beginExchange(parent, head.method, head.url, headerLines(head.headers), body, notes);
+      native.beginExchange(parent, head.method, head.url, head.lines, body, notes);
     let scope: Scope;
-    const body = bodyAtHand(input, init);
-    if (body === undefined) [scope, init] = await beginWithStream(begin, input, init);
-    else scope = begin(body);
+    const body = bodyAtHand(input, head.body);
+    if (body !== undefined) {
+      scope = begin(body);
+    } else if (head.body instanceof ReadableStream) {
+      scope = begin(undefined);
+      if (!head.body.locked) init = { ...members(init), body: tap(scope, head.body) };
+    } else {
+      const copy = copyOfBody(input, head.body);
+      if (copy) [input, init] = asTheyAreNow(input, init, head);
+      scope = copy ? await beginWithCopy(begin, copy) : begin(undefined);
+    }
 
     const exchange = new Exchange(
       scope,
       init?.signal ?? (isRequest(input) ? input.signal : undefined),
     );
     try {
-      const response = await storage.run({ scope: parent, sending: head.url }, inner, input, init);
+      const response = await storage.run({ scope: parent, sending: head }, inner, input, init);
       return exchange.observe(response);
     } catch (error) {
       exchange.fail(error);
@@ -58,20 +71,29 @@ interface Head {
   method: string;
   url: string;
   headers: [string, string][];
+  /** The headers as the engine takes them. */
+  lines: string;
+  /** The headers came as an iterator, which reading them has used up. */
+  spentHeaders: boolean;
+  body: unknown;
 }
 
 /** Nothing for arguments so wrong that `fetch` should be the one to say so. */
 function readHead(input: Input, init: RequestInit | undefined): Head | undefined {
   try {
     const request = isRequest(input) ? input : undefined;
-    const headers = init?.headers ?? request?.headers ?? [];
+    const given = init?.headers ?? request?.headers ?? [];
+    const isIterable = Symbol.iterator in given;
+    const headers = (isIterable ? [...given] : Object.entries(given)) as [string, string][];
+    let lines = "";
+    for (const [name, value] of headers) lines += `${name}:${value}\n`;
     return {
       method: (init?.method ?? request?.method ?? "GET").toUpperCase(),
       url: request?.url ?? (input as string | URL).toString(),
-      headers: (Symbol.iterator in headers ? [...headers] : Object.entries(headers)) as [
-        string,
-        string,
-      ][],
+      headers,
+      lines,
+      spentHeaders: isIterable && "next" in given,
+      body: init?.body ?? undefined,
     };
   } catch {
     return undefined;
@@ -82,10 +104,16 @@ function isRequest(input: Input): input is Request {
   return typeof input === "object" && "clone" in input;
 }
 
-function headerLines(headers: [string, string][]): string {
-  let lines = "";
-  for (const [name, value] of headers) lines += `${name}:${value}\n`;
-  return lines;
+/** A layer between two wrappers may change the address, as for a gateway, or else the body. */
+function isSame(above: { url: string; body: unknown }, head: Head): boolean {
+  return above.url === head.url || (Boolean(head.body) && above.body === head.body);
+}
+
+/** Inherited ones too, since a `Request` serves as the options in `fetch(url, request)`. */
+function members(init: RequestInit | undefined): RequestInit {
+  const copy: Record<string, unknown> = { ...init };
+  for (const name in init) copy[name] = init[name as keyof RequestInit];
+  return copy;
 }
 
 function runNotes(options: FetchOptions, { url, method, headers }: Head): Encoded {
@@ -107,8 +135,7 @@ function runNotes(options: FetchOptions, { url, method, headers }: Head): Encode
 }
 
 /** The request's body, unless it has to be read from a stream. */
-function bodyAtHand(input: Input, init: RequestInit | undefined): string | Uint8Array | undefined {
-  const body = init?.body ?? undefined;
+function bodyAtHand(input: Input, body: unknown): string | Uint8Array | undefined {
   if (typeof body === "string") return body;
   if (body === undefined) return isRequest(input) && input.body ? undefined : "";
   if (ArrayBuffer.isView(body))
@@ -117,49 +144,81 @@ function bodyAtHand(input: Input, init: RequestInit | undefined): string | Uint8
   return body instanceof URLSearchParams ? body.toString() : undefined;
 }
 
-/**
- * Begins with the whole body if it is in memory, as a `Request` made from a string has it, and
- * otherwise records it as it flows. Returns the options to send the request with.
- */
-async function beginWithStream(
-  begin: (body: Uint8Array | undefined) => Scope,
-  input: Input,
-  init: RequestInit | undefined,
-): Promise<[Scope, RequestInit | undefined]> {
-  const body: unknown = init?.body ?? undefined;
-  if (body instanceof ReadableStream) {
-    const scope = begin(undefined);
-    const tap = new TransformStream<unknown, unknown>({
-      transform(chunk, controller) {
-        noteSent(scope, chunk);
-        controller.enqueue(chunk);
+/** Records `body` as it flows. It is not touched until the stream that comes back is read. */
+function tap(scope: Scope, body: ReadableStream<unknown>): ReadableStream {
+  let reader: ReadableStreamDefaultReader<unknown> | undefined;
+  return new ReadableStream(
+    {
+      async pull(controller) {
+        const next = await (reader ??= body.getReader()).read();
+        if (next.done) {
+          controller.close();
+        } else {
+          if (types.isUint8Array(next.value)) native.sent(scope, next.value);
+          controller.enqueue(next.value);
+        }
       },
-    });
-    return [scope, body.locked ? init : { ...init, body: body.pipeThrough(tap) as ReadableStream }];
-  }
-  // Blobs and forms can be read twice. Any other body is not touched, since that may use it up.
-  const copy = attempt(() => {
-    if (body === undefined) return (input as Request).clone();
-    return body instanceof Blob || body instanceof FormData ? new Response(body) : undefined;
-  });
-  const bytes = copy?.arrayBuffer().then(
-    (buffer) => new Uint8Array(buffer),
-    () => undefined,
+      cancel: (reason) => (reader ?? body).cancel(reason),
+    },
+    { highWaterMark: 0 },
   );
-  const atOnce = await Promise.race([bytes, setImmediate(undefined)]);
-  const scope = begin(atOnce);
-  if (atOnce === undefined) void bytes?.then(noteSent.bind(undefined, scope));
-  return [scope, init];
 }
 
-function noteSent(scope: Scope, chunk: unknown): void {
-  if (types.isUint8Array(chunk)) native.sent(scope, chunk);
-}
-
-function attempt<T>(work: () => T): T | undefined {
+/** Requests, blobs and forms can be read twice. Reading any other body may use it up. */
+function copyOfBody(input: Input, body: unknown): ReadableStream<Uint8Array> | undefined {
   try {
-    return work();
+    let copy: unknown;
+    if (body === undefined)
+      copy = (input as Request).body instanceof ReadableStream && (input as Request).clone().body;
+    else if (body instanceof Blob || body instanceof FormData) copy = new Response(body).body;
+    return copy instanceof ReadableStream ? (copy as ReadableStream<Uint8Array>) : undefined;
   } catch {
     return undefined;
   }
+}
+
+/** For a request that is sent after a wait: its caller is free to change the arguments meanwhile. */
+function asTheyAreNow(
+  input: Input,
+  init: RequestInit | undefined,
+  { headers, body }: Head,
+): [Input, RequestInit | undefined] {
+  const address = input instanceof URL ? new URL(input) : input;
+  if (!init) return [address, init];
+  const copy = members(init);
+  const given = copy.headers;
+  if (given instanceof Headers) copy.headers = new Headers(given);
+  else if (given) copy.headers = Symbol.iterator in given ? headers : { ...given };
+  if (body instanceof FormData) {
+    const form = (copy.body = new FormData());
+    for (const [name, value] of body) form.append(name, value);
+  }
+  return [address, copy];
+}
+
+/**
+ * Begins with the whole body if it is in memory, as a `Request` made from a string has it, and
+ * otherwise records it as it comes.
+ */
+async function beginWithCopy(
+  begin: (body: Uint8Array | undefined) => Scope,
+  copy: ReadableStream<Uint8Array>,
+): Promise<Scope> {
+  const early: Uint8Array[] = [];
+  let keep = (chunk: Uint8Array): unknown => early.push(chunk);
+  async function read(): Promise<boolean> {
+    let size = 0;
+    for await (const chunk of copy) {
+      if (!types.isUint8Array(chunk)) continue;
+      keep(chunk);
+      if ((size += chunk.length) > MAX_BODY_BYTES) break;
+    }
+    return true;
+  }
+  const isWhole = await Promise.race([read().catch(() => false), setImmediate(false)]);
+  if (isWhole) return begin(Buffer.concat(early));
+  const scope = begin(undefined);
+  keep = native.sent.bind(native, scope);
+  for (const chunk of early.splice(0)) keep(chunk);
+  return scope;
 }

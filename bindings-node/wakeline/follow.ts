@@ -2,13 +2,14 @@
 
 import { types } from "node:util";
 
-import { cancel, fail, inside } from "./context.js";
+import { cancel, fail, inside, storage } from "./context.js";
 import { native, type Scope } from "./native.js";
 import { encode } from "./values.js";
 
 type AnyGenerator =
   Generator<unknown, unknown, unknown> | AsyncGenerator<unknown, unknown, unknown>;
 type Result = IteratorResult<unknown, unknown>;
+type Method = (...args: unknown[]) => unknown;
 
 /** Runs `work` as the step `scope`. With `keepOutput` off, its result is not looked into. */
 export function follow<T>(scope: Scope, keepOutput: boolean, work: () => T): T {
@@ -50,30 +51,107 @@ function followPromise(
     fail(scope, error);
     throw error;
   };
-  // The caller gets the derived promise, so a rejection that it ignores is still reported, once.
-  if (promise.constructor === Promise && Object.keys(promise).length === 0)
-    return promise.then(resolved, rejected);
-  // One with methods of its own, such as an SDK's `withResponse`, must reach the caller as it is.
-  const isNative: boolean = types.isPromise(promise as object);
-  if (isNative) {
-    promise.then(resolved, fail.bind(undefined, scope));
+  if (promise.constructor !== Promise && !isForeignPromise(promise)) {
+    followThenable(scope, promise, resolved, rejected);
     return promise;
   }
-  // A query builder starts its work when `then` is called, so only the caller may call it.
-  const then = promise.then.bind(promise);
-  const observed: PromiseLike<unknown>["then"] = (onValue, onError) =>
-    new Promise((resolve, reject) => void inside(scope, () => then(resolve, reject)))
-      .then(resolved, rejected)
-      .then(onValue, onError);
-  if (
-    !Reflect.defineProperty(promise, "then", {
-      value: observed,
-      configurable: true,
-      writable: true,
-    })
-  )
-    resolved(undefined);
+  // The caller gets the derived promise, so a rejection that it ignores is still reported, once.
+  if (Object.keys(promise).length === 0) return promise.then(resolved, rejected);
+  // One with members of its own must reach the caller as it is. Nothing tells whether the caller
+  // handles it, and an ignored rejection that goes unreported does less harm than a false crash.
+  promise.then(resolved, fail.bind(undefined, scope));
   return promise;
+}
+
+/** An ordinary promise of another realm, as Node's own are to a test under Jest. */
+function isForeignPromise(value: object): boolean {
+  if (!types.isPromise(value)) return false;
+  const above = Object.getPrototypeOf(Object.getPrototypeOf(value)) as object | null;
+  return above !== null && Object.getPrototypeOf(above) === null;
+}
+
+/**
+ * A query builder starts its work when `then` is called, and an SDK's promise reads the response's
+ * body then. So only the caller may call it, and the step ends by the first way that the caller
+ * asks for the result.
+ */
+function followThenable(
+  scope: Scope,
+  thenable: PromiseLike<unknown>,
+  resolved: (value: unknown) => unknown,
+  rejected: (error: unknown) => never,
+): void {
+  const call = (object: unknown, name: string, args: unknown[]): unknown =>
+    Reflect.apply(Reflect.get(object as object, name) as Method, object, args);
+
+  function then(onValue?: unknown, onError?: unknown): unknown {
+    const outside = storage.getStore();
+    const callbacks = [
+      (value: unknown): unknown => {
+        resolved(value);
+        return typeof onValue === "function"
+          ? storage.run(outside, onValue as Method, value)
+          : value;
+      },
+      (error: unknown): unknown => {
+        if (typeof onError !== "function") return rejected(error);
+        fail(scope, error);
+        return storage.run(outside, onError as Method, error);
+      },
+    ];
+    return inside(scope, () => call(thenable, "then", callbacks));
+  }
+
+  const endsWith =
+    (name: string, output: (value: unknown) => unknown): Method =>
+    (...args) => {
+      const result = inside(scope, () => call(thenable, name, args));
+      if (!types.isPromise(result)) {
+        resolved(undefined);
+        return result;
+      }
+      return result.then((value) => {
+        resolved(output(value));
+        return value;
+      }, rejected);
+    };
+
+  const ways: Record<string, Method> = {
+    then,
+    catch: (...args) => call(then(), "catch", args),
+    finally: (...args) => call(then(), "finally", args),
+    withResponse: endsWith("withResponse", (both) => (both as { data?: unknown } | null)?.data),
+    asResponse: endsWith("asResponse", () => undefined),
+    exec: endsWith("exec", (value) => value),
+  };
+  if (!interceptOnce(thenable, ways)) resolved(undefined);
+}
+
+/** Stands in for those of `methods` that `object` has, until one is called. False if it cannot. */
+function interceptOnce(object: object, methods: Record<string, Method>): boolean {
+  const before = new Map<string, PropertyDescriptor | undefined>();
+  function restore(): void {
+    for (const [name, own] of before) {
+      if (own) Reflect.defineProperty(object, name, own);
+      else Reflect.deleteProperty(object, name);
+    }
+    before.clear();
+  }
+  try {
+    for (const [name, method] of Object.entries(methods)) {
+      if (typeof Reflect.get(object, name) !== "function") continue;
+      const value: Method = (...args) => {
+        restore();
+        return method(...args);
+      };
+      before.set(name, Object.getOwnPropertyDescriptor(object, name));
+      Object.defineProperty(object, name, { value, configurable: true, writable: true });
+    }
+    return true;
+  } catch {
+    restore();
+    return false;
+  }
 }
 
 /** Makes the step current only while the generator runs. `begin` is called when it first does. */

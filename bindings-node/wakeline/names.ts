@@ -1,7 +1,16 @@
 /** Turns the package's own names between TypeScript's spelling and JSON's. Never users' data. */
 
-export function snakeKeys(object: object): Record<string, unknown> {
-  return rekey(object, (key) => key.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`));
+/** Settings or filters as the engine reads them. */
+export function optionsJson(options: object): string {
+  const named = rekey(options, (key) =>
+    key.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`),
+  );
+  for (const [name, value] of Object.entries(named)) {
+    // JSON would make these null, which means that the option was not given.
+    if ((typeof value === "number" || value instanceof Date) && Number.isNaN(Number(value)))
+      named[name] = String(value);
+  }
+  return JSON.stringify(named);
 }
 
 export function camelKeys(object: object): Record<string, unknown> {

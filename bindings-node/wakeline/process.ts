@@ -3,7 +3,7 @@
 import { isMainThread } from "node:worker_threads";
 
 import { rethrow } from "./errors.js";
-import { snakeKeys } from "./names.js";
+import { optionsJson } from "./names.js";
 import { native } from "./native.js";
 
 export interface Settings {
@@ -22,7 +22,7 @@ export interface Settings {
 /** Changes settings. What is given here wins over the `WAKELINE_*` variables. */
 export function configure(settings: Settings): void {
   try {
-    native.configure(JSON.stringify(snakeKeys(settings)));
+    native.configure(optionsJson(settings));
   } catch (error) {
     rethrow(error);
   }

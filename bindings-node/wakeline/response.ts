@@ -20,9 +20,10 @@ const decoder = new TextDecoder();
 const abandoned = new FinalizationRegistry(cancel);
 
 export class Exchange {
-  /** Of a response and its clones, the first that is read is the one recorded. */
-  private reader: Response | undefined;
-  isCloned = false;
+  /** How many of the response and its clones may yet be read. */
+  branches = 1;
+  private recordedBytes = 0;
+  private stopListening: (() => void) | undefined;
 
   constructor(
     private readonly scope: Scope,
@@ -31,12 +32,16 @@ export class Exchange {
 
   observe(response: Response): Response {
     try {
-      native.respond(this.scope, response.status, headerLines(response.headers));
-      if (response.body === null || response.bodyUsed) {
+      const headers = headerLines(response.headers);
+      native.respond(this.scope, response.status, headers);
+      if (!response.body || response.bodyUsed || !isResponse(response)) {
         this.end();
       } else {
         watch(response, this);
         abandoned.register(this, this.scope, this);
+        // Any other body is read at once, and the read then tells of an abort.
+        if (this.signal && headers.includes("text/event-stream"))
+          this.stopListening = endOnAbort(this.scope, this.signal);
       }
     } catch {
       // A test's stand-in for a response goes back to its caller as it is.
@@ -45,31 +50,63 @@ export class Exchange {
     return response;
   }
 
-  isReadBy(response: Response): boolean {
-    return (this.reader ??= response) === response;
-  }
-
-  receive(chunk: unknown): void {
-    if (types.isUint8Array(chunk)) native.receive(this.scope, chunk);
-    else if (typeof chunk === "string") native.receive(this.scope, Buffer.from(chunk));
+  /**
+   * Takes the chunk at `offset` of the body, and returns the next offset. A response and its clones
+   * give the same bytes, so whichever is ahead is recorded.
+   */
+  receive(chunk: unknown, offset: number): number {
+    const bytes = typeof chunk === "string" ? Buffer.from(chunk) : chunk;
+    if (!types.isUint8Array(bytes)) return offset;
+    const known = this.recordedBytes - offset;
+    if (known < bytes.length) {
+      native.receive(this.scope, known > 0 ? bytes.subarray(known) : bytes);
+      this.recordedBytes = offset + bytes.length;
+    }
+    return offset + bytes.length;
   }
 
   end(): void {
-    abandoned.unregister(this);
+    this.release();
     native.end(this.scope, undefined);
   }
 
-  cancel(): void {
-    abandoned.unregister(this);
+  cancelBranch(): void {
+    if (--this.branches > 0) return;
+    this.release();
     cancel(this.scope);
   }
 
   fail(error: unknown): void {
-    abandoned.unregister(this);
-    const timedOut = isError(error) && errorType(error) === "TimeoutError";
-    if (this.signal?.aborted === true && !timedOut) cancel(this.scope);
-    else fail(this.scope, error);
+    this.release();
+    stop(this.scope, this.signal, error);
   }
+
+  private release(): void {
+    abandoned.unregister(this);
+    this.stopListening?.();
+  }
+}
+
+function stop(scope: Scope, signal: AbortSignal | undefined, error: unknown): void {
+  const timedOut = isError(error) && errorType(error) === "TimeoutError";
+  if (signal?.aborted === true && !timedOut) cancel(scope);
+  else fail(scope, error);
+}
+
+/** Holds no exchange, which a signal that lives long would keep from being found abandoned. */
+function endOnAbort(scope: Scope, signal: AbortSignal): () => void {
+  const listener = (): void => {
+    stop(scope, signal, signal.reason);
+  };
+  signal.addEventListener("abort", listener, { once: true });
+  return () => {
+    signal.removeEventListener("abort", listener);
+  };
+}
+
+/** Of any implementation of `fetch`, as against an object with just the methods that a test needs. */
+function isResponse(response: object): boolean {
+  return (response as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag] === "Response";
 }
 
 /** `fetch` has decoded the body, though the headers still speak of its encoding. */
@@ -94,14 +131,21 @@ function watchingPrototype(real: Response): object {
     readAll(response, real, source(response));
   const copy = async (response: Watched): Promise<Response> =>
     new Response(await bytes(response), { headers: response.headers });
-  const methods: ThisType<Watched> = {
+  const methods: Record<string, unknown> & ThisType<Watched> = {
     get body(): unknown {
-      if (!(source(this) instanceof ReadableStream)) return source(this);
-      return (this[WATCH].stream ??= passThrough(this, () => source(this) as ReadableStream));
+      const body = source(this);
+      if (!(body instanceof ReadableStream)) return body;
+      return (this[WATCH].stream ??=
+        body.locked || this.bodyUsed
+          ? body
+          : passThrough(this[WATCH].exchange, () => source(this) as ReadableStream));
     },
     clone(): Response {
-      this[WATCH].exchange.isCloned = true;
-      return watch(real.clone.call(this), this[WATCH].exchange);
+      const { exchange, stream } = this[WATCH];
+      if (stream?.locked) throw new TypeError("Response.clone: Body has already been consumed.");
+      const clone = watch(real.clone.call(this), exchange);
+      exchange.branches += 1;
+      return clone;
     },
     async text(): Promise<string> {
       return decoder.decode(await bytes(this));
@@ -122,19 +166,30 @@ function watchingPrototype(real: Response): object {
       return ((await copy(this)) as { formData(): Promise<unknown> }).formData();
     },
   };
-  return Object.create(real, Object.getOwnPropertyDescriptors(methods)) as object;
+  const descriptors = Object.getOwnPropertyDescriptors(methods);
+  let base: object | null = real;
+  while (base && !Object.hasOwn(base, "bodyUsed")) {
+    // What a subclass does differently must still be done.
+    for (const name of Object.getOwnPropertyNames(base)) Reflect.deleteProperty(descriptors, name);
+    base = Object.getPrototypeOf(base) as object | null;
+  }
+  for (const name in descriptors) if (!(name in real)) Reflect.deleteProperty(descriptors, name);
+  return Object.create(real, descriptors) as object;
 }
 
 async function readAll(response: Watched, real: Response, body: unknown): Promise<Uint8Array> {
   const isStream = body instanceof ReadableStream;
-  const { exchange } = response[WATCH];
+  const { exchange, stream } = response[WATCH];
   // Reading twice fails with the platform's own error.
-  if (response.bodyUsed || (isStream && body.locked) || !exchange.isReadBy(response)) {
+  if (response.bodyUsed || (isStream && body.locked))
     return new Uint8Array(await real.arrayBuffer.call(response));
-  }
+  // The stream that the caller was given stands for the real one, and locks as that would.
+  if (stream?.locked) throw new TypeError("Body is unusable: Body has already been read");
+  stream?.getReader();
   const chunks: Uint8Array[] = [];
+  let offset = 0;
   const keep = (chunk: Uint8Array): void => {
-    exchange.receive(chunk);
+    offset = exchange.receive(chunk, offset);
     chunks.push(chunk);
   };
   try {
@@ -153,35 +208,39 @@ async function readAll(response: Watched, real: Response, body: unknown): Promis
 }
 
 /** A stream that reads from `source` only when it is read itself, so back-pressure holds. */
-function passThrough(response: Watched, source: () => ReadableStream): ReadableStream {
-  const { exchange } = response[WATCH];
+function passThrough(exchange: Exchange, source: () => ReadableStream): ReadableStream {
   let reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
-  let recorded: Exchange | undefined;
+  let offset = 0;
+  let isCancelled = false;
 
   async function pull(
     controller: ReadableStreamDefaultController | ReadableByteStreamController,
   ): Promise<void> {
     if (reader === undefined) {
       reader = source().getReader() as ReadableStreamDefaultReader<Uint8Array>;
-      recorded = exchange.isReadBy(response) ? exchange : undefined;
       // An abort or a broken connection shows here even while nobody is reading.
-      reader.closed.catch((error: unknown) => recorded?.fail(error));
+      reader.closed.catch((error: unknown) => {
+        exchange.fail(error);
+        controller.error(error);
+      });
     }
     const next = await reader.read();
+    if (isCancelled) return;
     if (next.done) {
-      recorded?.end();
+      exchange.end();
       controller.close();
       (
         controller as { byobRequest?: { respond(bytes: number): void } | null }
       ).byobRequest?.respond(0);
     } else {
-      recorded?.receive(next.value);
+      offset = exchange.receive(next.value, offset);
       controller.enqueue(next.value);
     }
   }
 
   function cancelSource(reason: unknown): Promise<void> {
-    if (recorded !== undefined || !exchange.isCloned) exchange.cancel();
+    isCancelled = true;
+    exchange.cancelBranch();
     return (reader ?? source()).cancel(reason);
   }
 

@@ -7,7 +7,7 @@ import { rethrow, UsageError } from "./errors.js";
 import { follow, followGenerator } from "./follow.js";
 import { type Encoded, native, type Scope, type Site } from "./native.js";
 import type { Kind } from "./runs.js";
-import { encode } from "./values.js";
+import { encode, pin } from "./values.js";
 
 interface Notes {
   tags?: readonly string[];
@@ -118,7 +118,8 @@ function runNow(
   work: (...args: unknown[]) => unknown,
 ): unknown {
   const site = siteOf(options.kind ?? kind, name, isRun, options);
-  const scope = native.begin(site, currentScope(), encode(options.input), encodeNotes(options));
+  const input = options.captureInput === false ? undefined : encode(options.input);
+  const scope = native.begin(site, currentScope(), input, encodeNotes(options));
   const handle: RunHandle = {
     id: scope.slice(0, 32),
     annotate: annotateScope.bind(undefined, scope),
@@ -133,7 +134,7 @@ function wrap(
   fn: (...args: unknown[]) => unknown,
 ): AnyFunction {
   const site = siteOf(options.kind ?? kind, name, false, options);
-  const notes = encodeNotes(options);
+  const notes = pin(encodeNotes(options));
   const keepOutput = keepsOutput(options);
   const isGenerator = types.isGeneratorFunction(fn);
   const input = (args: unknown[]): Encoded => {
@@ -143,16 +144,19 @@ function wrap(
 
   function wrapper(this: unknown, ...args: unknown[]): unknown {
     if (isGenerator) {
-      const begin = native.begin.bind(native, site, currentScope(), input(args), notes);
-      return followGenerator(begin, keepOutput, fn.apply(this, args) as Generator);
+      const begin = native.begin.bind(native, site, currentScope(), pin(input(args)), notes);
+      const generator: unknown = fn.apply(this, args);
+      return followGenerator(begin, keepOutput, generator as Generator);
     }
     return follow(native.begin(site, currentScope(), input(args), notes), keepOutput, () =>
       fn.apply(this, args),
     );
   }
   Object.setPrototypeOf(wrapper, Object.getPrototypeOf(fn) as object);
-  Object.defineProperties(wrapper, { name: { value: fn.name }, length: { value: fn.length } });
-  return Object.assign(wrapper, fn);
+  const members = Object.getOwnPropertyDescriptors(fn);
+  // These belong to each function object, and cannot be redefined.
+  for (const own of ["prototype", "arguments", "caller"]) Reflect.deleteProperty(members, own);
+  return Object.defineProperties(wrapper, members);
 }
 
 /** A model call's usage is read from its output, even where that is not kept. */

@@ -3,7 +3,7 @@
 import { resolve } from "node:path";
 
 import { rethrow } from "./errors.js";
-import { camelKeys, snakeKeys } from "./names.js";
+import { camelKeys, optionsJson } from "./names.js";
 import { native } from "./native.js";
 import type { Run, RunFilter, RunSummary } from "./runs.js";
 
@@ -21,15 +21,21 @@ export class Store {
 
   /** Newest first. */
   async runs(filter: RunFilter = {}): Promise<RunSummary[]> {
-    const json = await native
-      .runs(this.#dir, this.#key, JSON.stringify(snakeKeys(filter)))
-      .catch(rethrow);
+    const json = await read(() => native.runs(this.#dir, this.#key, optionsJson(filter)));
     return (JSON.parse(json) as Json[]).map(toRun);
   }
 
   /** The run with this id or unique prefix, or "latest". */
   async get(run = "latest"): Promise<Run> {
-    return toRun(JSON.parse(await native.get(this.#dir, this.#key, run).catch(rethrow)) as Json);
+    return toRun(JSON.parse(await read(() => native.get(this.#dir, this.#key, run))) as Json);
+  }
+}
+
+async function read(query: () => Promise<string>): Promise<string> {
+  try {
+    return await query();
+  } catch (error) {
+    rethrow(error);
   }
 }
 

@@ -13,6 +13,7 @@ const PLAIN_DEPTH = 64;
 const PLAIN_WEIGHT = 5_000_000;
 const NODE_WEIGHT = 64;
 const MAX_TYPED_ARRAY = 10_000;
+const MAX_PINNED = 100_000;
 
 let weight = 0;
 
@@ -26,6 +27,21 @@ export function encode(value: unknown): Encoded {
     // A getter threw. The slow way records the rest.
   }
   return [value, describer()];
+}
+
+/** For a value that the engine takes later: reads its parts now, before they can change. */
+export function pin(encoded: Encoded): Encoded {
+  if (typeof encoded !== "object") return encoded;
+  const [value, describePart] = encoded;
+  const parts = new Set([value]);
+  for (const part of parts) {
+    const content = (describePart(part) as unknown[])[3];
+    if (!Array.isArray(content)) continue;
+    for (const inner of content as unknown[]) {
+      if (typeof inner === "object" && inner !== null && parts.size < MAX_PINNED) parts.add(inner);
+    }
+  }
+  return encoded;
 }
 
 /** Whether `JSON.stringify` would keep all of `value`. */
@@ -49,17 +65,20 @@ function isPlain(value: unknown, depth: number): boolean {
   return true;
 }
 
+/** Describes each part once: many nodes that point back at one large map must not copy it each. */
 function describer(): (part: unknown) => unknown {
-  const identities = new Map<unknown, number>();
+  const known = new Map<unknown, unknown>();
   return (part) => {
-    if (!identities.has(part)) identities.set(part, identities.size + 1);
+    if (known.has(part)) return known.get(part);
     let shape: Shape;
     try {
       shape = describe(part);
     } catch {
       shape = summary("unrecordable");
     }
-    return [shape[0], shape[1], identities.get(part), shape[2]];
+    const description = [shape[0], shape[1], known.size + 1, shape[2]];
+    known.set(part, description);
+    return description;
   };
 }
 
@@ -96,7 +115,7 @@ function describe(value: unknown): Shape {
   }
   if (name === "Headers" || name === "URLSearchParams")
     return ["map", `class:${name}`, [...(value as Headers)].flat()];
-  if (isLive(value)) return summary(name);
+  if (isLive(value)) return summary(liveName(value) ?? name);
   const tag = name === "Object" ? null : `class:${name}`;
   const json = types.isBoxedPrimitive(value) ? value.valueOf() : asJson(value);
   if (json === null || typeof json !== "object") return ["scalar", tag, json];
@@ -114,6 +133,12 @@ function isLive(value: object): boolean {
     value instanceof EventEmitter ||
     value instanceof EventTarget
   );
+}
+
+/** The classes behind streams and iterators differ between Node's versions; their tags do not. */
+function liveName(value: object): string | undefined {
+  const tag = (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
+  return typeof tag === "string" ? tag : undefined;
 }
 
 function asJson(value: object): unknown {

@@ -6,6 +6,7 @@ import sys
 from _thread import get_ident
 from contextvars import ContextVar
 from types import FrameType
+from weakref import WeakValueDictionary
 
 from ._native import Scope
 
@@ -30,18 +31,20 @@ def fail(scope: Scope, exception: BaseException, output: object = None) -> None:
 def describe_error(error: object) -> dict[str, str | None] | None:
     if error is None:
         return None
+    kind = type(error).__name__ if isinstance(error, BaseException) else "Error"
+    message, stack = "<unprintable>", None
     try:
-        if not isinstance(error, BaseException):
-            return {"type": "Error", "message": str(error)}
-        import traceback
+        message = str(error)
+        if isinstance(error, BaseException):
+            import traceback
 
-        frames = error.__traceback__
-        while frames and frames.tb_frame.f_globals.get("__package__") == __package__:
-            frames = frames.tb_next
-        stack = "".join(traceback.format_exception(type(error), error, frames))
-        return {"type": type(error).__name__, "message": str(error), "stack": stack}
+            frames = error.__traceback__
+            while frames and frames.tb_frame.f_globals.get("__package__") == __package__:
+                frames = frames.tb_next
+            stack = "".join(traceback.format_exception(type(error), error, frames))
     except Exception:
-        return {"type": type(error).__name__, "message": "<unprintable>"}
+        pass  # What is known so far has to do.
+    return {"type": kind, "message": message, "stack": stack}
 
 
 def leave(scope: Scope) -> None:
@@ -57,16 +60,20 @@ def leave(scope: Scope) -> None:
 
 
 class Suspension:
-    """Tells whether the asker is the consumer of the generator in which a block is open.
+    """Tells whether the asker is a consumer of the generator in which a block is open.
 
     Python gives a generator no context of its own, so a block that spans a yield stays current.
+    A task that the consumer starts cannot be told from one that the generator starts, and counts
+    as the generator's. Decorating the generator has no such limit.
     """
 
-    __slots__ = ("consumer", "frame")
+    __slots__ = ("__weakref__", "consumers", "frame", "is_left_behind", "opener")
 
     def __init__(self, frame: FrameType) -> None:
         self.frame: FrameType | None = frame
-        self.consumer = _task_or_thread()
+        self.opener = _task_or_thread()
+        self.consumers = {self.opener}
+        self.is_left_behind = False
 
     @classmethod
     def of(cls, frame: FrameType) -> Suspension | None:
@@ -75,9 +82,41 @@ class Suspension:
         driver = frame.f_back.f_globals.get("__name__", "")
         return None if driver.startswith(_SURROUNDING) else cls(frame)
 
+    def watch(self, scope: Scope) -> None:
+        scope.watch(self)
+        _suspensions[id(scope)] = self
+
+    def end(self) -> None:
+        # Only the opener can take the block out of its own context, which its tasks inherit.
+        self.frame, self.is_left_behind = None, self.opener != _task_or_thread()
+
     def __call__(self) -> bool:
-        is_running = self.frame is not None and self.frame.f_back is not None
-        return not is_running and self.consumer == _task_or_thread()
+        frame, asker = self.frame, _task_or_thread()
+        if frame is None or frame.f_back is None:
+            return self.is_left_behind or asker in self.consumers
+        if asker not in self.consumers and _is_calling(frame):
+            self.consumers.add(asker)
+        return False
+
+
+# By the id of the scope, which owns its entry.
+_suspensions: WeakValueDictionary[int, Suspension] = WeakValueDictionary()
+
+
+def shed_abandoned() -> None:
+    """Leave the blocks of generators that were finished elsewhere, or they would pile up."""
+    scope, has_ended = current.get(), False
+    while scope is not None and (suspension := _suspensions.get(id(scope))) and suspension():
+        scope, has_ended = scope.outer, has_ended or suspension.frame is None
+    if has_ended:
+        current.set(scope)
+
+
+def _is_calling(frame: FrameType) -> bool:
+    caller: FrameType | None = sys._getframe()
+    while caller is not None and caller is not frame:
+        caller = caller.f_back
+    return caller is frame
 
 
 def _task_or_thread() -> int:

@@ -6,10 +6,11 @@ import functools
 import inspect
 import re
 import sys
-from collections.abc import AsyncGenerator, Awaitable, Callable, Generator
+from collections.abc import AsyncGenerator, Awaitable, Callable, Coroutine, Generator
 from types import CoroutineType
-from typing import Any
+from typing import Any, cast
 
+from ._asyncgen import first_item
 from ._context import current, fail
 from ._native import Scope, Site
 
@@ -21,30 +22,36 @@ _INJECTED = re.compile(
     r"\b(RunContext|RunContextWrapper|ToolContext|RunnableConfig|ToolRuntime|Injected\w+"
     r"|(Async)?CallbackManagerFor\w+|(fast)?mcp\.[\w.]*Context|langgraph\.[\w.]*Runtime)\b"
 )
+# Text in an annotation describes the parameter, unless it names a type.
+_QUOTED = re.compile(r"""(?:ForwardRef\(|<class )'([^']*)'|"[^"]*"|'[^']*'""")
+
+_TOO_DEEP = {"type": "RecursionError", "message": "maximum recursion depth exceeded"}
 
 
-def decorate(function: Any, site_for: Callable[[str, Parameters], Site], notes: object) -> Any:
+def decorate(
+    function: Any, site_for: Callable[[str, Parameters], Site], notes: object, keeps_output: bool
+) -> Any:
     if isinstance(function, classmethod | staticmethod):
-        return type(function)(decorate(function.__func__, site_for, notes))
+        return type(function)(decorate(function.__func__, site_for, notes, keeps_output))
     inner = function
     while isinstance(inner, functools.partial):
         inner = inner.func
     site = site_for(getattr(inner, "__name__", type(inner).__name__), _parameters(function))
     forms = (function, type(inner).__call__)
     if any(map(inspect.isasyncgenfunction, forms)):
-        wrap = _async_generator
+        wrapper = _async_generator(function, site, notes)
     elif any(map(inspect.iscoroutinefunction, forms)):
-        wrap = _coroutine
+        wrapper = _coroutine(function, site, notes)
     elif any(map(inspect.isgeneratorfunction, forms)):
-        wrap = _generator
+        wrapper = _generator(function, site, notes, keeps_output)
     else:
-        wrap = _plain
-    return functools.wraps(function)(wrap(function, site, notes))
+        wrapper = _plain(function, site, notes)
+    return functools.wraps(function)(wrapper)
 
 
 def _parameters(function: Function) -> Parameters:
     try:
-        parameters = list(inspect.signature(function).parameters.values())
+        parameters = list(_signature(function).parameters.values())
     except (TypeError, ValueError):
         return [], "args", []
     positional = [p.name for p in parameters if p.kind < p.VAR_POSITIONAL]
@@ -54,10 +61,22 @@ def _parameters(function: Function) -> Parameters:
     return positional, rest, hidden + [name for name in positional[:1] if name in ("self", "cls")]
 
 
+def _signature(function: Function) -> inspect.Signature:
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        # Annotations are evaluated on demand, and may name what is not defined yet.
+        return inspect.signature(function, annotation_format=Format.FORWARDREF)
+    return inspect.signature(function)
+
+
 def _is_injected(annotation: object, namespace: dict[str, object]) -> bool:
     if isinstance(annotation, str):
-        annotation = (annotation, namespace.get(annotation.partition("[")[0]))
-    return _INJECTED.search(repr(annotation)) is not None
+        source = annotation.strip("'\"")
+        text = f"{source} {namespace.get(source.partition('[')[0])!r}"
+    else:
+        text = repr(annotation)
+    return _INJECTED.search(_QUOTED.sub(r" \1 ", text)) is not None
 
 
 def _plain(function: Function, site: Site, notes: object) -> Function:
@@ -69,13 +88,17 @@ def _plain(function: Function, site: Site, notes: object) -> Function:
         try:
             result = function(*args, **kwargs)
         except BaseException as exception:
-            fail(scope, exception)
+            try:
+                fail(scope, exception)
+            except RecursionError:
+                # The stack has no room for Python code, and the caller must get its own exception.
+                scope.stop("error", _TOO_DEEP, None)
             raise
         finally:
             leave(token)
         # A coroutine function behind another decorator looks like a plain one.
         if type(result) is CoroutineType:
-            return _await(scope, lambda: result)
+            return _follow(scope, result)
         scope.end(result)
         return result
 
@@ -108,6 +131,32 @@ async def _await(scope: Scope, start: Callable[[], Awaitable[Any]]) -> Any:
     return result
 
 
+def _follow(scope: Scope, coroutine: CoroutineType[Any, Any, Any]) -> Coroutine[Any, Any, Any]:
+    follower = cast("CoroutineType[Any, Any, Any]", _await(scope, _Unstarted(scope, coroutine)))
+    # Warnings and task listings show these.
+    follower.__name__, follower.__qualname__ = coroutine.__name__, coroutine.__qualname__
+    return follower
+
+
+class _Unstarted:
+    """Hands a coroutine to its follower, or closes it if that is cancelled before it can ask."""
+
+    __slots__ = ("coroutine", "scope")
+
+    def __init__(self, scope: Scope, coroutine: Coroutine[Any, Any, Any]) -> None:
+        self.scope: Scope | None = scope
+        self.coroutine = coroutine
+
+    def __call__(self) -> Awaitable[Any]:
+        self.scope = None
+        return self.coroutine
+
+    def __del__(self) -> None:
+        if self.scope is not None:
+            self.scope.stop("cancelled", None, None)
+            self.coroutine.close()
+
+
 class _Turn:
     """Makes a generator's own scope current only while it runs, whoever resumes it."""
 
@@ -125,7 +174,7 @@ class _Turn:
         current.set(self.outside)
 
 
-def _generator(function: Function, site: Site, notes: object) -> Function:
+def _generator(function: Function, site: Site, notes: object, keeps_output: bool) -> Function:
     def wrapper(*args: Any, **kwargs: Any) -> Generator[Any, Any, Any]:
         scope = site.call(current.get(), args, kwargs, notes)
         turn, yielded = _Turn(scope), False
@@ -144,13 +193,16 @@ def _generator(function: Function, site: Site, notes: object) -> Function:
         except StopIteration as stop:
             if isinstance(value, GeneratorExit):
                 fail(scope, value)
-            elif yielded and stop.value is not None:
+            elif keeps_output and yielded and stop.value is not None:
                 scope.annotate({"metadata": {"returned": stop.value}}, None, False)
             scope.end([] if stop.value is None else stop.value)
             return stop.value
         except BaseException as exception:
             fail(scope, exception)
             raise
+        finally:
+            # What was thrown in refers to this frame, and that cycle would keep the arguments.
+            value = None
 
     return wrapper
 
@@ -159,9 +211,10 @@ def _async_generator(function: Function, site: Site, notes: object) -> Function:
     async def wrapper(*args: Any, **kwargs: Any) -> AsyncGenerator[Any, Any]:
         scope = site.call(current.get(), args, kwargs, notes)
         turn, value = _Turn(scope), None
+        resume: Any
         try:
             generator = function(*args, **kwargs)
-            resume = _first_send(generator)
+            resume = first_item(generator)
             while True:
                 with turn:
                     item = await resume
@@ -178,15 +231,7 @@ def _async_generator(function: Function, site: Site, notes: object) -> Function:
         except BaseException as exception:
             fail(scope, exception)
             raise
+        finally:
+            value = resume = None
 
     return wrapper
-
-
-def _first_send(generator: AsyncGenerator[Any, Any]) -> Awaitable[Any]:
-    """Start `generator` unseen by the event loop, which would close it beside its wrapper."""
-    hooks = sys.get_asyncgen_hooks()
-    sys.set_asyncgen_hooks(None, lambda _: None)
-    try:
-        return generator.asend(None)
-    finally:
-        sys.set_asyncgen_hooks(*hooks)

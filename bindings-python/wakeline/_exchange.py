@@ -6,6 +6,7 @@ import contextlib
 from collections.abc import AsyncIterable, AsyncIterator, Iterable, Iterator, Mapping
 from contextvars import ContextVar
 
+from ._asyncgen import first_item
 from ._context import current, fail
 from ._native import Scope, begin_exchange
 
@@ -53,12 +54,15 @@ def receive(scope: Scope, chunks: Iterable[bytes]) -> Iterator[bytes]:
 async def receive_async(scope: Scope, chunks: AsyncIterable[bytes]) -> AsyncIterator[bytes]:
     iterator = aiter(chunks)
     try:
-        async for chunk in iterator:
+        chunk = await first_item(iterator)
+        while True:
             scope.receive(chunk)
             yield chunk
+            chunk = await anext(iterator)
+    except StopAsyncIteration:
+        scope.end(None)
     except BaseException as exception:
         fail(scope, exception)
         if isinstance(exception, GeneratorExit) and hasattr(iterator, "aclose"):
             await iterator.aclose()
         raise
-    scope.end(None)

@@ -8,6 +8,7 @@ import sys
 from typing import Literal
 
 from . import _native
+from ._errors import UsageError
 
 
 def configure(
@@ -20,6 +21,11 @@ def configure(
     **others: object,
 ) -> None:
     """Change settings. What is given here wins over the `WAKELINE_*` variables."""
+    # The core would get any other object's description, and take that for the path or the key.
+    if not isinstance(dir, str | os.PathLike | None):
+        raise UsageError(f"dir must be a path, not {type(dir).__name__}")
+    if not isinstance(key, str | None):
+        raise UsageError(f"key must be a string, not {type(key).__name__}")
     settings = {
         "dir": None if dir is None else os.fspath(dir),
         "key": key,
@@ -37,15 +43,41 @@ def flush(timeout: float | None = 5) -> bool:
 
 
 def _host() -> tuple[list[str], bool]:
-    """Called when the process first records, and so again in each forked child."""
+    """The command, and whether the process may die unannounced whenever it has no open step.
+
+    Called when the process first records, and so again in each forked child.
+    """
     multiprocessing = sys.modules.get("multiprocessing")
-    if multiprocessing is None or multiprocessing.parent_process() is None:
+    if multiprocessing is None:
         return sys.orig_argv, False
-    from multiprocessing.util import Finalize
+    process = multiprocessing.current_process()
+    if multiprocessing.parent_process() is None:
+        # A child that is still importing the main module does not know yet how it will end.
+        return sys.orig_argv, getattr(process, "_inheriting", False)
+    from multiprocessing.util import Finalize, is_exiting
 
     # Such a child leaves through os._exit, which skips atexit, or else is terminated.
-    Finalize(None, _native.close, exitpriority=-sys.maxsize)
-    return sys.orig_argv, bool(multiprocessing.current_process().daemon)
+    Finalize(None, _close_after_threads, exitpriority=-sys.maxsize)
+    return sys.orig_argv, bool(process.daemon or is_exiting())
+
+
+def _close_after_threads() -> None:
+    """multiprocessing runs its finalizers first, and only then waits for the child's threads."""
+    import threading
+
+    def unfinished() -> list[threading.Thread]:
+        ours = threading.main_thread(), threading.current_thread()
+        return [t for t in threading.enumerate() if t.is_alive() and not (t.daemon or t in ours)]
+
+    def close() -> None:
+        while threads := unfinished():
+            threads[0].join()
+        _native.close()
+
+    if unfinished():
+        threading.Thread(target=close, name="wakeline-exit", daemon=False).start()
+    else:
+        _native.close()
 
 
 _native.attach(_host)

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar, overload
 
-from ._context import Suspension, current, describe_error, fail, leave
+from ._context import Suspension, current, describe_error, fail, leave, shed_abandoned
 from ._errors import UsageError
 from ._native import Scope, Site
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 F = TypeVar("F", bound=Callable[..., Any])
 Kind = Literal["llm", "tool", "step", "agent", "memory", "event", "http"]
+_IDS: tuple[str, ...] = ("session", "user", "request_id")
 
 
 class Options(TypedDict, total=False):
@@ -35,7 +36,17 @@ class RunOptions(Options, total=False):
 class Block:
     """A step to be: enter it with `with` or `async with`, or decorate a function with it."""
 
-    __slots__ = ("_input", "_kind", "_name", "_notes", "_options", "_scope", "_watch", "output")
+    __slots__ = (
+        "_input",
+        "_kind",
+        "_name",
+        "_notes",
+        "_open",
+        "_options",
+        "_scope",
+        "_watch",
+        "output",
+    )
     _is_run = False
 
     output: Any
@@ -55,31 +66,38 @@ class Block:
         capture_output: bool = True,
     ) -> None:
         if name is not None and not isinstance(name, str):
-            raise UsageError(f"a name must be a string, not {type(name).__name__}")
+            raise _bad_name(name)
         self._name, self._kind, self._input = name, kind, input
         self._notes = _notes(tags, metadata, notes)
         self._options = _strings(redact), (bool(capture_input), bool(capture_output))
         self._scope: Scope | None = None
+        self._watch: Suspension | None = None
+        self._open: dict[Scope, Block] = {}
         self.output = None
 
     def __call__(self, function: F) -> F:
         from ._decorate import decorate
 
-        decorated: F = decorate(function, self._site, self._notes)
+        _, (_, keeps_output) = self._options
+        decorated: F = decorate(function, self._site, self._notes, keeps_output)
         return decorated
 
     def __enter__(self) -> Self:
         return self._enter()
 
     def __exit__(self, _type: object, exception: BaseException | None, _frames: object) -> None:
-        scope = self._entered()
+        scope = current.get()
+        while scope is not None and scope not in self._open:
+            scope = scope.outer
+        # A block inside a generator can end in a context that never saw it.
+        scope, block = self._open.popitem() if scope is None else (scope, self._open.pop(scope))
         leave(scope)
-        if self._watch is not None:
-            self._watch.frame = None
+        if block._watch is not None:
+            block._watch.end()
         if exception is None:
-            scope.end(self.output)
+            scope.end(block.output)
         else:
-            fail(scope, exception, self.output)
+            fail(scope, exception, block.output)
 
     async def __aenter__(self) -> Self:
         return self._enter()
@@ -103,12 +121,20 @@ class Block:
 
     def _enter(self) -> Self:
         frame = sys._getframe(2)
+        if (watch := Suspension.of(frame)) is not None:
+            shed_abandoned()
         scope = self._site(frame.f_code.co_name).begin(current.get(), self._input, self._notes)
-        self._scope, self._watch, self.output = scope, Suspension.of(frame), None
-        if self._watch is not None:
-            scope.watch(self._watch)
+        block = self._open[scope] = self
+        if len(self._open) > 1:
+            # Entered inside itself or by several tasks, it needs an id and an output for each.
+            from copy import copy
+
+            block = self._open[scope] = copy(self)
+        block._scope, block._watch, block.output = scope, watch, None
+        if watch is not None:
+            watch.watch(scope)
         current.set(scope)
-        return self
+        return block
 
     def _entered(self) -> Scope:
         if self._scope is None:
@@ -134,7 +160,7 @@ def run(name: F, /) -> F: ...
 def run(name: str | None = None, **options: Unpack[RunOptions]) -> RunBlock: ...
 def run(name: Any = None, **options: Any) -> Any:
     """Record a run: `with run("support", session="s1") as r`, or as a decorator."""
-    ids = {key: options.pop(key) for key in ("session", "user", "request_id") if key in options}
+    ids = {key: options.pop(key) for key in _IDS if key in options}
     return _block_or_function(RunBlock, name, "agent", ids, options)
 
 
@@ -166,6 +192,8 @@ def event(
     metadata: Mapping[str, object] | None = None,
 ) -> None:
     """Record something that has just happened, as a step that takes no time."""
+    if not isinstance(name, str):
+        raise _bad_name(name)
     site = Site(kind, name, False, (), (True, True))
     site.begin(current.get(), input, _notes(tags, metadata)).end(output)
 
@@ -190,6 +218,10 @@ def _block_or_function(
     return block(name, kind, ids, **options)
 
 
+def _bad_name(name: object) -> UsageError:
+    return UsageError(f"a name must be a string, not {type(name).__name__}")
+
+
 def _notes(
     tags: Iterable[str] | None,
     metadata: Mapping[str, object] | None,
@@ -199,7 +231,7 @@ def _notes(
     if tags:
         notes["tags"] = _strings(tags)
     if metadata:
-        notes["metadata"] = metadata
+        notes["metadata"] = dict(metadata) if isinstance(metadata, Mapping) else metadata
     return notes or None
 
 

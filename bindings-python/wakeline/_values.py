@@ -14,7 +14,7 @@ import io
 import os
 import sys
 import types
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any
 
 Description = tuple[str | None, object]
@@ -23,6 +23,7 @@ Description = tuple[str | None, object]
 _MAX_SUMMARY = 500
 _MAX_ARRAY = 10_000
 _MAX_KNOWN_TYPES = 2_000
+_ASCII_WORD = "".join(map(chr, range(ord("!"), ord("~") + 1)))
 
 # These are found by name, so that recording imports nothing that the program did not.
 _AS_TEXT = {("uuid", "UUID"), ("decimal", "Decimal"), ("fractions", "Fraction")}
@@ -74,7 +75,14 @@ def _describer(kind: type) -> Callable[[Any], Description]:
         return lambda value: (tag, _fields(value, names))
     if ("pydantic.main", "BaseModel") in bases or ("pydantic.v1.main", "BaseModel") in bases:
         return lambda value: (tag, _model_fields(value))
-    if issubclass(kind, Mapping) and kind is not type(os.environ):
+    if issubclass(kind, dict):
+        # Past any `__getitem__` of its own, which in a cache counts as a use.
+        base = collections.OrderedDict if issubclass(kind, collections.OrderedDict) else dict
+        return lambda value: (tag, dict(base.items(value)))
+    if issubclass(kind, collections.UserDict):
+        return lambda value: (tag, dict(value.data))
+    # Any other mapping may keep its values on a disk or a server.
+    if kind in (collections.ChainMap, types.MappingProxyType):
         return lambda value: (tag, dict(value))
     if issubclass(kind, list | tuple | collections.deque | type({}.keys()) | type({}.values())):
         return lambda value: (tag, list(value))
@@ -147,5 +155,5 @@ def _shape(value: object) -> str:
 
 
 def _shortened(text: str) -> str:
-    # Cut at a space, so that no part of a secret is left too short for its rule to know it.
-    return text if len(text) <= _MAX_SUMMARY else text[:_MAX_SUMMARY].rpartition(" ")[0] + " …"
+    # Cut between words, so that no part of a secret is left too short for its rule to know it.
+    return text if len(text) <= _MAX_SUMMARY else text[:_MAX_SUMMARY].rstrip(_ASCII_WORD) + "…"

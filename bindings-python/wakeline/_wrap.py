@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 C = TypeVar("C")
 T = TypeVar("T")
-PerRequest = T | Callable[[Any], T] | None
+PerRequest: TypeAlias = T | Callable[[Any], T] | None
 
 
 def wrap(
@@ -25,7 +25,7 @@ def wrap(
     """
     from . import _httpx
 
-    given = {"name": name, "tags": tags, "request_id": request_id}
+    given = {"name": name, "tags": _listed(tags), "request_id": request_id}
     run_options = {key: value for key, value in given.items() if value is not None}
     if not any(_httpx.capture(inner, run_options) for inner in (client, _inner(client))):
         warnings.warn(
@@ -35,6 +35,13 @@ def wrap(
             stacklevel=2,
         )
     return client
+
+
+def _listed(tags: Any) -> object:
+    """An iterator of tags would be recorded as a summary, like any other."""
+    if callable(tags):
+        return lambda request: _listed(tags(request))
+    return list(tags) if isinstance(tags, Iterable) and not isinstance(tags, str) else tags
 
 
 def _inner(client: object) -> object:

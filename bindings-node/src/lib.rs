@@ -1,14 +1,17 @@
 //! The private native module under the `wakeline` npm package.
 
 mod error;
-mod scope;
-mod store;
-mod value;
+pub mod scope;
+pub mod store;
+mod strings;
+mod tape;
 
 use std::time::Duration;
 
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
+use wakeline_core::json::MAX_DEPTH;
+use wakeline_core::model::Payload;
 use wakeline_core::record::{self, Host};
 
 use store::{Background, options};
@@ -34,6 +37,14 @@ pub fn configure(settings: String) -> Result<()> {
 pub fn flush(seconds: f64) -> AsyncTask<Background<bool>> {
     let timeout = Duration::try_from_secs_f64(seconds.max(0.0)).unwrap_or(Duration::MAX);
     Background::spawn(move || Ok(record::flush(timeout)))
+}
+
+/// The most depth, values, containers and bytes in a snapshot.
+#[napi(catch_unwind)]
+pub fn limits() -> Vec<u32> {
+    [MAX_DEPTH, record::MAX_NODES, record::MAX_CONTAINERS, Payload::MAX_BYTES]
+        .map(|limit| limit as u32)
+        .into()
 }
 
 #[napi(catch_unwind)]

@@ -7,11 +7,11 @@ use napi::bindgen_prelude::*;
 use napi::{JsString, JsValue, sys};
 use napi_derive::napi;
 use wakeline_core::gate::Answer;
-use wakeline_core::model::{Payload, Status};
+use wakeline_core::model::{Capture, Payload, Status};
 use wakeline_core::record::{self, Begun, Ending, Headers, Request, Scope, Site};
 
 use crate::error::throw;
-use crate::value::{snapshot, utf8};
+use crate::strings::{text, utf8};
 
 #[napi(catch_unwind)]
 pub fn site(
@@ -34,7 +34,7 @@ pub fn begin<'env>(
     input: Unknown,
     notes: Unknown,
 ) -> Result<JsString<'env>> {
-    token(env, record::begin(scope(parent), site, || snapshot(input), given(notes)))
+    token(env, record::begin(scope(parent), site, || capture(input), given(notes)))
 }
 
 /// `body` is a string, bytes, or nothing for a stream.
@@ -86,9 +86,9 @@ pub fn receive(token: Unknown, chunk: &[u8]) {
 
 #[napi(catch_unwind)]
 pub fn end(token: Unknown, output: Unknown) {
-    scope(token).into_iter().for_each(|scope| {
-        scope.end(Ending { output: snapshot(output), ..Ending::new(Status::Ok) })
-    });
+    scope(token)
+        .into_iter()
+        .for_each(|scope| scope.end(Ending { output: capture(output), ..Ending::new(Status::Ok) }));
 }
 
 #[napi(catch_unwind)]
@@ -100,8 +100,17 @@ pub fn stop(token: Unknown, status: String, error: Unknown) -> Result<()> {
     Ok(())
 }
 
+fn capture(tape: Unknown) -> Capture {
+    let tape = text(tape);
+    Capture::deferred(tape.capacity(), move || crate::tape::snapshot(&tape))
+}
+
+fn snapshot(tape: Unknown) -> Payload {
+    crate::tape::snapshot(&text(tape))
+}
+
 fn given(notes: Unknown) -> Option<Payload> {
-    Some(snapshot(notes)).filter(|notes| !notes.bytes.is_empty())
+    notes.get_type().is_ok_and(|kind| kind == ValueType::String).then(|| snapshot(notes))
 }
 
 fn token(env: &Env, begun: Begun) -> Result<JsString<'_>> {

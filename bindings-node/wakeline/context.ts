@@ -3,7 +3,8 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 
 import { type Encoded, native, type Scope } from "./native.js";
-import { encode, errorType, isError } from "./values.js";
+import { encode } from "./tape.js";
+import { errorType, isError } from "./values.js";
 
 export interface Context {
   readonly scope: Scope | undefined;

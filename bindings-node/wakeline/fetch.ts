@@ -6,14 +6,14 @@ import { types } from "node:util";
 import { storage } from "./context.js";
 import { type Encoded, native, type Scope } from "./native.js";
 import { Exchange } from "./response.js";
-import { encode } from "./values.js";
+import { encode } from "./tape.js";
 
 type Fetch = typeof globalThis.fetch;
 type Input = Parameters<Fetch>[0];
 type PerRequest<T> = T | ((request: Request) => T | null | undefined);
 
 /** The engine cuts a body here, so the rest of a large upload need not be read into memory. */
-const MAX_BODY_BYTES = 32 << 20;
+const MAX_BODY_BYTES = native.limits()[3];
 
 /** For the run that a call gets when it is made outside any run. */
 export interface FetchOptions {

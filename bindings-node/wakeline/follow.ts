@@ -4,7 +4,7 @@ import { types } from "node:util";
 
 import { cancel, fail, inside, storage } from "./context.js";
 import { native, type Scope } from "./native.js";
-import { encode } from "./values.js";
+import { encode } from "./tape.js";
 
 type AnyGenerator =
   Generator<unknown, unknown, unknown> | AsyncGenerator<unknown, unknown, unknown>;

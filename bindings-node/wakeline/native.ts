@@ -7,13 +7,14 @@ import { join } from "node:path";
 /** A run or step that has begun. It starts with the 32 digits of the run's id. */
 export type Scope = string & { readonly scope: unique symbol };
 export type Site = object & { readonly site: unique symbol };
-/** Nothing, JSON, or a value with the function that describes its parts. */
-export type Encoded = undefined | string | [unknown, (part: unknown) => unknown];
+/** A value as `tape.ts` writes it, or nothing. */
+export type Encoded = string | undefined;
 
 interface Native {
   attach(command: string[], isMainThread: boolean): void;
   configure(settings: string): void;
   flush(seconds: number): Promise<boolean>;
+  limits(): [depth: number, nodes: number, containers: number, bytes: number];
   close(): void;
   main(args: string[]): number;
   runs(dir: string | undefined, key: string | undefined, filter: string): Promise<string>;

@@ -3,6 +3,7 @@
  * made, with a thin prototype slipped under it, so its URL, headers and type are the real ones.
  */
 
+import { setImmediate } from "node:timers/promises";
 import { types } from "node:util";
 
 import { cancel, fail } from "./context.js";
@@ -22,6 +23,7 @@ const abandoned = new FinalizationRegistry(cancel);
 export class Exchange {
   /** How many of the response and its clones may yet be read. */
   branches = 1;
+  isRefusal = false;
   private recordedBytes = 0;
   private stopListening: (() => void) | undefined;
 
@@ -33,6 +35,7 @@ export class Exchange {
   observe(response: Response): Response {
     try {
       const headers = headerLines(response.headers);
+      this.isRefusal = response.status >= 400;
       native.respond(this.scope, response.status, headers);
       if (!response.body || response.bodyUsed || !isResponse(response)) {
         this.end();
@@ -238,8 +241,19 @@ function passThrough(exchange: Exchange, source: () => ReadableStream): Readable
     }
   }
 
-  function cancelSource(reason: unknown): Promise<void> {
+  /** An SDK that will retry cancels the body unread. What has come of it says what went wrong. */
+  async function salvage(): Promise<void> {
+    reader = source().getReader() as ReadableStreamDefaultReader<Uint8Array>;
+    const next = await Promise.race([
+      reader.read().catch(() => undefined),
+      setImmediate(undefined),
+    ]);
+    exchange.receive(next?.value, 0);
+  }
+
+  async function cancelSource(reason: unknown): Promise<void> {
     isCancelled = true;
+    if (reader === undefined && exchange.isRefusal) await salvage();
     exchange.cancelBranch();
     return (reader ?? source()).cancel(reason);
   }

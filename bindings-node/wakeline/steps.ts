@@ -7,7 +7,7 @@ import { rethrow, UsageError } from "./errors.js";
 import { follow, followGenerator } from "./follow.js";
 import { type Encoded, native, type Scope, type Site } from "./native.js";
 import type { Kind } from "./runs.js";
-import { encode, pin } from "./values.js";
+import { encode } from "./tape.js";
 
 interface Notes {
   tags?: readonly string[];
@@ -134,17 +134,17 @@ function wrap(
   fn: (...args: unknown[]) => unknown,
 ): AnyFunction {
   const site = siteOf(options.kind ?? kind, name, false, options);
-  const notes = pin(encodeNotes(options));
+  const notes = encodeNotes(options);
   const keepOutput = keepsOutput(options);
   const isGenerator = types.isGeneratorFunction(fn);
   const input = (args: unknown[]): Encoded => {
     if (options.captureInput === false) return undefined;
-    return args.length === 0 ? "{}" : encode(args.length === 1 ? args[0] : args);
+    return encode(args.length === 1 ? args[0] : args.length === 0 ? {} : args);
   };
 
   function wrapper(this: unknown, ...args: unknown[]): unknown {
     if (isGenerator) {
-      const begin = native.begin.bind(native, site, currentScope(), pin(input(args)), notes);
+      const begin = native.begin.bind(native, site, currentScope(), input(args), notes);
       const generator: unknown = fn.apply(this, args);
       return followGenerator(begin, keepOutput, generator as Generator);
     }

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use wakeline_core::gate::Answer;
-use wakeline_core::model::{Kind, Payload, Status};
+use wakeline_core::model::{Capture, Kind, Status};
 use wakeline_core::record::{self, Begun, Ending, Headers, Request};
 
 use crate::error::raise;
@@ -22,18 +22,11 @@ pub struct Scope {
     /// For a block inside a generator: says whether the asker is that generator's consumer.
     is_suspended: OnceLock<Py<PyAny>>,
     wants_output: bool,
-    /// Nothing tells an exchange that its response was thrown away, except this being dropped.
-    is_exchange: bool,
     ended: AtomicBool,
 }
 
 impl Scope {
-    fn new(
-        begun: Begun,
-        outer: Option<Bound<Scope>>,
-        wants_output: bool,
-        is_exchange: bool,
-    ) -> Self {
+    fn new(begun: Begun, outer: Option<Bound<Scope>>, wants_output: bool) -> Self {
         let Begun { scope, answer: Answer::Proceed } = begun;
         let wants_output = wants_output && scope.is_recorded();
         Self {
@@ -41,14 +34,13 @@ impl Scope {
             outer: outer.map(Bound::unbind),
             is_suspended: OnceLock::new(),
             wants_output,
-            is_exchange,
             ended: false.into(),
         }
     }
 
     pub fn of_step(begun: Begun, outer: Option<Bound<Scope>>, site: &record::Site) -> Self {
         // A model call's usage is read from its output, even where that is not kept.
-        Self::new(begun, outer, site.capture_output || site.kind == Kind::Llm, false)
+        Self::new(begun, outer, site.capture_output || site.kind == Kind::Llm)
     }
 
     /// The parent of a step that begins while `current` is in the context variable.
@@ -66,8 +58,8 @@ impl Scope {
         chain.find(|scope| !scope.is_suspended.get().is_some_and(is_suspended))
     }
 
-    fn output(&self, output: &Bound<PyAny>) -> Payload {
-        if self.wants_output { value::snapshot(output) } else { Payload::default() }
+    fn output(&self, output: &Bound<PyAny>) -> Capture {
+        if self.wants_output { value::capture(output) } else { Capture::default() }
     }
 
     fn finish(&self, ending: impl FnOnce() -> Ending) {
@@ -128,11 +120,11 @@ impl Scope {
     }
 }
 
+/// Nothing else tells of a response that was thrown away, or of a step that Ctrl-C cut off before
+/// its function was entered.
 impl Drop for Scope {
     fn drop(&mut self) {
-        if self.is_exchange {
-            self.finish(|| Ending::new(Status::Cancelled));
-        }
+        self.finish(|| Ending::new(Status::Cancelled));
     }
 }
 
@@ -159,7 +151,6 @@ pub fn begin_exchange(
         ),
         outer,
         false,
-        true,
     )
 }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
+use wakeline_core::model::Capture;
 use wakeline_core::record::{self, Shape, Snapshot};
 
 use crate::error::raise;
@@ -59,7 +60,7 @@ impl Site {
         input: &Bound<PyAny>,
         notes: &Bound<PyAny>,
     ) -> Scope {
-        self.open(outer, notes, || value::snapshot(input))
+        self.open(outer, notes, || value::capture(input))
     }
 
     /// Begins a step whose input is a call's arguments, by name.
@@ -70,7 +71,9 @@ impl Site {
         kwargs: &Bound<PyDict>,
         notes: &Bound<PyAny>,
     ) -> Scope {
-        self.open(outer, notes, || Snapshot::take(|out| self.parameters.write(out, args, kwargs)))
+        self.open(outer, notes, || {
+            Snapshot::capture(|out| self.parameters.write(out, args, kwargs))
+        })
     }
 }
 
@@ -79,7 +82,7 @@ impl Site {
         &self,
         outer: Option<Bound<Scope>>,
         notes: &Bound<PyAny>,
-        input: impl FnOnce() -> wakeline_core::model::Payload,
+        input: impl FnOnce() -> Capture,
     ) -> Scope {
         let notes = (!notes.is_none()).then(|| value::snapshot(notes));
         let begun = record::begin(Scope::parent(outer.as_ref()), &self.site, input, notes);

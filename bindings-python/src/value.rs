@@ -4,15 +4,23 @@
 use std::collections::HashSet;
 
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedStr;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyInt, PyList, PyString, PyTuple};
 use pyo3::{ffi, intern};
 use serde_json::{Map, Value};
-use wakeline_core::model::Payload;
+use wakeline_core::model::{Capture, Payload};
 use wakeline_core::record::{Shape, Snapshot};
 
+/// A shorter string is cheaper to copy than to hold.
+const MIN_HELD_BYTES: usize = 256;
+
+pub fn capture(value: &Bound<PyAny>) -> Capture {
+    if value.is_none() { Capture::default() } else { Snapshot::capture(|out| write(out, value)) }
+}
+
 pub fn snapshot(value: &Bound<PyAny>) -> Payload {
-    if value.is_none() { Payload::default() } else { Snapshot::take(|out| write(out, value)) }
+    capture(value).into_payload()
 }
 
 /// A dict of settings or filters.
@@ -36,7 +44,7 @@ fn identity(value: &Bound<PyAny>) -> usize {
 /// False if `value` is not exactly one of the built-in types.
 fn write_builtin(out: &mut Snapshot, value: &Bound<PyAny>, identity: usize) -> bool {
     if let Ok(text) = value.cast_exact::<PyString>() {
-        with_text(text, |text| out.string(text));
+        write_text(out, text);
     } else if let Ok(dict) = value.cast_exact::<PyDict>() {
         write_dict(out, dict, identity);
     } else if let Ok(list) = value.cast_exact::<PyList>() {
@@ -62,6 +70,18 @@ fn write_builtin(out: &mut Snapshot, value: &Bound<PyAny>, identity: usize) -> b
         return false;
     }
     true
+}
+
+/// The writer reads a held string without the interpreter, and leaves its release to the next call
+/// into this module.
+fn write_text(out: &mut Snapshot, text: &Bound<PyString>) {
+    match text.to_str() {
+        Ok(short) if short.len() < MIN_HELD_BYTES => out.string(short),
+        _ => match PyBackedStr::try_from(text.clone()) {
+            Ok(long) => out.hold(long),
+            Err(_) => with_text(text, |text| out.string(text)),
+        },
+    }
 }
 
 /// Gives `read` the text, with U+FFFD for each lone surrogate.

@@ -1,5 +1,6 @@
 //! The wakeline engine. It knows no Python, Node, terminal or web server.
 
+mod allocator;
 mod error;
 pub mod fork;
 pub mod gate;

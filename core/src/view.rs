@@ -186,7 +186,7 @@ impl<'a> LlmView<'a> {
                 || api.requested_model(url, &step.input.bytes),
                 |call| call.model.clone(),
             ),
-            stream: call.is_some_and(|call| call.stream) || input["stream"] == true,
+            stream: call.map_or_else(|| input["stream"] == true, |call| call.stream),
             first_token_ms: call
                 .and_then(|call| call.first_token_micros)
                 .map(|micros| micros as f64 / 1000.0),

@@ -1,6 +1,6 @@
 //! Every step passes this gate as it begins, and the binding does what it answers.
 
-use crate::model::{Kind, Payload, Source};
+use crate::model::{Capture, Kind, Source};
 
 /// What a rule may look at. A step's index and parent are left out on purpose: they change with
 /// timing, so a step is matched by kind, name and input alone.
@@ -8,7 +8,7 @@ pub struct Question<'a> {
     pub kind: Kind,
     /// Empty for an HTTP exchange, whose name comes from its request.
     pub name: &'a str,
-    pub input: &'a Payload,
+    pub input: &'a Capture,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,5 +1,6 @@
 //! What wakeline records: runs, steps, their values, and the normal form of a model call.
 
+mod capture;
 mod fact;
 mod id;
 mod llm;
@@ -7,6 +8,7 @@ mod payload;
 mod run;
 mod time;
 
+pub use capture::Capture;
 pub use fact::{Chunk, Fact, Slot};
 pub use id::{ProcessId, RunId, StepId, random};
 pub use llm::{Api, Call, Cost, ErrorInfo, Message, Part, ToolCall, ToolDefinition, Usage};

@@ -69,6 +69,11 @@ impl Payload {
         }
     }
 
+    /// The memory that this holds.
+    pub fn size(&self) -> usize {
+        self.bytes.capacity() + size_of_val(&self.marks[..])
+    }
+
     pub fn is_cut(&self) -> bool {
         self.marks.iter().any(|mark| mark.kind == MarkKind::Cut)
     }

@@ -6,7 +6,7 @@ use serde_json::{Map, Value};
 
 use super::body::Body;
 use super::ledger::Ledger;
-use super::message::{Ending, Headers, News, RawRequest};
+use super::message::{Headers, News, Outcome, RawRequest};
 use crate::model::{
     Api, Call, Cost, ErrorInfo, Fact, Kind, Payload, RequestHead, ResponseHead, Slot, Status,
     Timestamp, Usage,
@@ -99,7 +99,7 @@ impl Exchange {
     /// Settles `ending` by what arrived, with the redacted body as its output.
     pub fn end(
         mut self,
-        ending: &mut Ending,
+        ending: &mut Outcome,
         started: Timestamp,
         ledger: &mut Ledger,
     ) -> Option<Call> {
@@ -183,7 +183,7 @@ impl Exchange {
 /// Reads the result of a model call that used no HTTP.
 pub fn manual_call(
     requested: Option<String>,
-    ending: &Ending,
+    ending: &Outcome,
     first_item: Option<Duration>,
     started: Timestamp,
 ) -> Call {
@@ -219,11 +219,11 @@ fn call(
     Call { provider: provider.into(), model, stream: false, first_token_micros: None, usage, cost }
 }
 
-fn settle(ending: &mut Ending, failure: Option<ErrorInfo>, is_whole: bool) {
+fn settle(ending: &mut Outcome, failure: Option<ErrorInfo>, is_whole: bool) {
     if let Some(failure) = failure {
         (ending.status, ending.error) = (Status::Error, Payload::of(&failure));
     } else if is_whole && ending.status == Status::Cancelled {
-        *ending = Ending::new(Status::Ok);
+        (ending.status, ending.error) = (Status::Ok, Payload::default());
     }
 }
 

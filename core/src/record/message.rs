@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use serde_json::{Map, Value};
 
-use crate::model::{Api, Kind, Payload, RunId, Source, Status, StepId, Timestamp};
+use crate::model::{Api, Capture, Kind, Payload, RunId, Source, Status, StepId, Timestamp};
 
 /// A place in the user's program that makes runs or steps, such as a decorated function.
 #[derive(Clone, Debug)]
@@ -35,17 +35,29 @@ impl Site {
 
 /// How a step ended. For an HTTP exchange, `Ok` says that the body was read to its end and
 /// `Cancelled` that the caller stopped; the writer has the last word once it has read the body.
-#[derive(Debug)]
 pub struct Ending {
     pub status: Status,
-    pub output: Payload,
+    pub output: Capture,
     /// The JSON of an [`ErrorInfo`](crate::model::ErrorInfo), or empty.
     pub error: Payload,
 }
 
 impl Ending {
     pub fn new(status: Status) -> Self {
-        Self { status, output: Payload::default(), error: Payload::default() }
+        Self { status, output: Capture::default(), error: Payload::default() }
+    }
+}
+
+/// An [`Ending`] in the writer's hands.
+pub struct Outcome {
+    pub status: Status,
+    pub output: Payload,
+    pub error: Payload,
+}
+
+impl From<Ending> for Outcome {
+    fn from(Ending { status, output, error }: Ending) -> Self {
+        Self { status, output: output.into_payload(), error }
     }
 }
 
@@ -105,7 +117,7 @@ pub struct Begin {
     pub what: Subject,
     pub source: Source,
     pub started: Timestamp,
-    pub input: Payload,
+    pub input: Capture,
     /// For an exchange, these are for the run that it may get.
     pub notes: Option<Box<Payload>>,
 }
@@ -125,8 +137,6 @@ pub struct RawRequest {
 impl Message {
     /// The memory that this message holds.
     pub fn size(&self) -> usize {
-        let payload =
-            |payload: &Payload| payload.bytes.capacity() + size_of_val(&payload.marks[..]);
         size_of::<Self>()
             + match &self.news {
                 News::Begin(Begin { what, input, notes, .. }) => {
@@ -136,13 +146,13 @@ impl Message {
                             request.url.len() + request.headers.0.capacity()
                         }
                     };
-                    head + payload(input) + notes.as_deref().map_or(0, payload)
+                    head + input.size() + notes.as_deref().map_or(0, Payload::size)
                 }
-                News::Notes { notes, error } => payload(notes) + payload(error),
-                News::Item(item) => payload(item),
+                News::Notes { notes, error } => notes.size() + error.size(),
+                News::Item(item) => item.size(),
                 News::Sent(bytes) | News::Received(bytes) => bytes.capacity(),
                 News::Response { headers, .. } => headers.0.capacity(),
-                News::End(ending) => payload(&ending.output) + payload(&ending.error),
+                News::End(ending) => ending.output.size() + ending.error.size(),
             }
     }
 }

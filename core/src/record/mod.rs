@@ -4,6 +4,7 @@
 //! redacts them, and stores them in batches.
 
 mod body;
+
 mod exchange;
 mod json_store;
 mod ledger;

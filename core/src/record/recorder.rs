@@ -58,6 +58,7 @@ impl Recorder {
     /// Takes no lock, because asking the host calls into Python, where another thread may get here.
     #[cold]
     fn start() -> &'static Self {
+        crate::allocator::keep_memory_between_batches();
         let host = lifecycle::host();
         let (settings, problems) = lifecycle::settings();
         let cwd = settings.location.cwd.to_string_lossy().into_owned();

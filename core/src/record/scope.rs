@@ -8,7 +8,7 @@ use super::lifecycle;
 use super::message::{Begin, Ending, Headers, Message, News, RawRequest, Site, Subject};
 use super::recorder::Recorder;
 use crate::gate::{self, Answer, Question};
-use crate::model::{Api, Kind, Payload, RunId, StepId, Timestamp, random};
+use crate::model::{Api, Capture, Kind, Payload, RunId, StepId, Timestamp, random};
 
 /// An ending of up to this size is let into a full queue whole.
 const SMALL_ENDING: usize = 16 << 10;
@@ -46,12 +46,12 @@ pub struct Request<'a> {
 pub fn begin(
     parent: Option<Scope>,
     site: &Arc<Site>,
-    input: impl FnOnce() -> Payload,
+    input: impl FnOnce() -> Capture,
     notes: Option<Payload>,
 ) -> Begun {
     let recorder = Recorder::get();
     let is_off = is_off(recorder, parent);
-    let input = if site.capture_input && !is_off { input() } else { Payload::default() };
+    let input = if site.capture_input && !is_off { input() } else { Capture::default() };
     let answer = gate::ask(&Question { kind: site.kind, name: &site.name, input: &input });
     let step = if site.is_run && parent.is_none() { StepId::ROOT } else { recorder.next_step() };
     let what = (!is_off).then(|| Subject::Site(site.clone()));
@@ -67,7 +67,7 @@ pub fn begin_exchange(
 ) -> Begun {
     let recorder = Recorder::get();
     let api = Api::recognise(request.method, request.url, request.body);
-    let input = Payload::body(request.body.unwrap_or_default());
+    let input = Capture::Ready(Payload::body(request.body.unwrap_or_default()));
     let kind = if api.is_some() { Kind::Llm } else { Kind::Http };
     let answer = gate::ask(&Question { kind, name: "", input: &input });
     let what = (!is_off(recorder, parent)).then(|| {
@@ -93,7 +93,7 @@ fn enqueue(
     parent: Option<Scope>,
     step: StepId,
     what: Option<Subject>,
-    input: Payload,
+    input: Capture,
     notes: Option<Payload>,
     answer: Answer,
 ) -> Scope {
@@ -200,11 +200,11 @@ impl Scope {
 
     pub fn from_token(token: &[u8]) -> Option<Self> {
         let token: &[u8; Self::TOKEN_BYTES] = token.try_into().ok()?;
-        let mut bytes = [0; 24];
-        for (byte, pair) in bytes.iter_mut().zip(token.chunks_exact(2)) {
-            *byte =
-                (char::from(pair[0]).to_digit(16)? << 4 | char::from(pair[1]).to_digit(16)?) as u8;
-        }
+        // Without branches, which random digits would defeat.
+        let is_hex = |digit: &u8| digit.is_ascii_digit() | (b'a'..=b'f').contains(digit);
+        token.iter().fold(true, |all, digit| all & is_hex(digit)).then_some(())?;
+        let nibble = |at: usize| (token[at] & 15) + 9 * (token[at] >> 6);
+        let bytes: [u8; 24] = std::array::from_fn(|at| nibble(2 * at) << 4 | nibble(2 * at + 1));
         let standings = [Standing::Recorded, Standing::Dropped, Standing::Off];
         let standing = *standings.get(usize::from(token[48].checked_sub(b'0')?))?;
         Some(Self {

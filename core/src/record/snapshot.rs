@@ -4,16 +4,21 @@
 
 use std::borrow::Cow;
 use std::cell::Cell;
+use std::ops::Range;
+
+use json_escape_simd::escape_into;
 
 use crate::json::MAX_DEPTH;
-use crate::model::{Mark, MarkKind, Payload};
+use crate::model::{Capture, Mark, MarkKind, Payload};
 
 /// The most values in one snapshot, and how many of them may be objects or arrays. These stop a
 /// walk through shared references that multiply.
 pub const MAX_NODES: usize = 1_000_000;
 pub const MAX_CONTAINERS: usize = 100_000;
 
-const MAX_SCRATCH_BYTES: usize = 256 << 10;
+const STRING_PART_BYTES: usize = 16 << 10;
+const MAX_SCRATCH_BYTES: usize = 1 << 20;
+const EMPTY_STRING: &[u8] = b"\"\"";
 const TOO_LARGE: &str = "[cut: too large]";
 
 thread_local! {
@@ -27,11 +32,16 @@ pub enum Shape {
     Object,
 }
 
+/// A string, and where it belongs.
+type Held = (usize, Box<dyn AsRef<str> + Send>);
+
 pub struct Snapshot {
     out: Vec<u8>,
     marks: Vec<Mark>,
     /// The identities of the containers that are open.
     path: Vec<usize>,
+    held: Vec<Held>,
+    held_bytes: usize,
     nodes: usize,
     containers: usize,
 }
@@ -39,19 +49,60 @@ pub struct Snapshot {
 impl Snapshot {
     /// The JSON that `walk` writes.
     pub fn take(walk: impl FnOnce(&mut Snapshot)) -> Payload {
+        Self::capture(walk).into_payload()
+    }
+
+    /// Like [`Snapshot::take`], but leaves the strings that it holds for the writer to copy.
+    pub fn capture(walk: impl FnOnce(&mut Snapshot)) -> Capture {
         let (out, path) = SCRATCH.try_with(Cell::take).unwrap_or_default();
-        let mut snapshot = Self { out, marks: Vec::new(), path, nodes: 0, containers: 0 };
+        let (marks, held) = (Vec::new(), Vec::new());
+        let mut snapshot = Self { out, marks, path, held, held_bytes: 0, nodes: 0, containers: 0 };
         walk(&mut snapshot);
-        let Self { mut out, marks, mut path, .. } = snapshot;
-        if out.capacity() > MAX_SCRATCH_BYTES {
+        let Self { mut out, marks, mut path, held, held_bytes, .. } = snapshot;
+        let frame = if out.capacity() > MAX_SCRATCH_BYTES {
             out.shrink_to_fit();
-            return Payload { bytes: out, marks };
+            Payload { bytes: out, marks }
+        } else {
+            let bytes = out.clone();
+            out.clear();
+            path.clear();
+            SCRATCH.try_with(|scratch| scratch.set((out, path))).ok();
+            Payload { bytes, marks }
+        };
+        if held.is_empty() {
+            return Capture::Ready(frame);
         }
-        let bytes = out.clone();
-        out.clear();
-        path.clear();
-        SCRATCH.try_with(|scratch| scratch.set((out, path))).ok();
-        Payload { bytes, marks }
+        Capture::deferred(frame.size() + held_bytes, || Self::filled(frame, held))
+    }
+
+    fn filled(frame: Payload, held: Vec<Held>) -> Payload {
+        Self::take(|out| out.fill(frame, held))
+    }
+
+    /// Writes `frame` with each held string in place of the empty one that stands for it.
+    fn fill(&mut self, frame: Payload, held: Vec<Held>) {
+        let mut marks = frame.marks.into_iter().peekable();
+        let mut copy = |this: &mut Self, range: Range<usize>| {
+            while let Some(mark) = marks.next_if(|mark| mark.at <= range.end) {
+                this.marks.push(Mark { at: mark.at - range.start + this.out.len(), ..mark });
+            }
+            this.out.extend_from_slice(&frame.bytes[range]);
+        };
+        let mut done = 0;
+        for (at, text) in held {
+            copy(self, done..at);
+            self.string((*text).as_ref());
+            done = at + EMPTY_STRING.len();
+        }
+        copy(self, done..frame.bytes.len());
+    }
+
+    /// A string that cannot change and that any thread may read. Holding on to it spares the
+    /// agent's thread from copying a conversation on every turn.
+    pub fn hold(&mut self, text: impl AsRef<str> + Send + 'static) {
+        self.held_bytes += text.as_ref().len();
+        self.held.push((self.out.len(), Box::new(text)));
+        self.out.extend_from_slice(EMPTY_STRING);
     }
 
     /// Names the type of the value that is written next.
@@ -94,12 +145,29 @@ impl Snapshot {
         });
     }
 
+    #[inline]
     pub fn string(&mut self, text: &str) {
-        let room = Payload::MAX_BYTES.saturating_sub(self.out.len()).max(TOO_LARGE.len());
+        if text.len() <= STRING_PART_BYTES {
+            escape_into(text, &mut self.out);
+        } else {
+            self.long_string(text);
+        }
+    }
+
+    /// Goes by parts, because escaping reserves room for the worst case, and to stop at the limit.
+    fn long_string(&mut self, mut text: &str) {
         let start = self.out.len();
+        self.out.reserve(text.len().min(Payload::MAX_BYTES) + 8 * STRING_PART_BYTES);
         self.out.push(b'"');
-        let whole = escape(text, &mut self.out, start + 1 + room);
-        if !whole {
+        let mut escaped = Vec::new();
+        while !text.is_empty() && self.out.len() < Payload::MAX_BYTES {
+            let (part, rest) = text.split_at(text.floor_char_boundary(STRING_PART_BYTES));
+            escaped.clear();
+            escape_into(part, &mut escaped);
+            self.out.extend_from_slice(&escaped[1..escaped.len() - 1]);
+            text = rest;
+        }
+        if !text.is_empty() {
             self.marks.push(Mark { at: start, kind: MarkKind::Cut });
             self.out.extend_from_slice(TOO_LARGE.as_bytes());
         }
@@ -128,12 +196,22 @@ impl Snapshot {
         self.string(text);
     }
 
+    /// Stands for a container that holds itself.
+    pub fn cycle(&mut self) {
+        self.summary("[cycle]");
+    }
+
+    /// Spends the budget, for a walker that has stopped at the same limits.
+    pub fn exhaust(&mut self) {
+        self.nodes = MAX_NODES;
+    }
+
     /// Opens a container. If this is false, a marker stands in its place and it must be skipped.
     /// `identity` is the same for the same object, and 0 for one that nothing can refer to.
     #[must_use]
     pub fn open(&mut self, shape: Shape, identity: usize) -> bool {
         if identity != 0 && self.path.contains(&identity) {
-            self.summary("[cycle]");
+            self.cycle();
             return false;
         }
         if self.path.len() >= MAX_DEPTH {
@@ -180,10 +258,13 @@ impl Snapshot {
         taken: &mut std::collections::HashSet<String>,
         write: impl FnOnce(&mut Self),
     ) -> bool {
-        let (start, marks) = (self.out.len(), self.marks.len());
-        write(self);
-        self.marks.truncate(marks);
-        let json = self.out.split_off(start);
+        let json = Self::take(|key| {
+            (key.path, key.nodes, key.containers) =
+                (self.path.clone(), self.nodes, self.containers);
+            write(key);
+            (self.nodes, self.containers) = (key.nodes, key.containers);
+        })
+        .bytes;
         let text = serde_json::from_slice(&json)
             .unwrap_or_else(|_| String::from_utf8_lossy(&json).into_owned());
         let key =
@@ -206,7 +287,7 @@ impl Snapshot {
         self.nodes += 1;
         self.nodes <= MAX_NODES
             && self.containers <= MAX_CONTAINERS
-            && self.out.len() < Payload::MAX_BYTES
+            && self.out.len() + self.held_bytes < Payload::MAX_BYTES
     }
 
     #[cold]
@@ -219,51 +300,4 @@ impl Snapshot {
     fn mark(&mut self, kind: MarkKind) {
         self.marks.push(Mark { at: self.out.len(), kind });
     }
-}
-
-/// Appends `text` as the inside of a JSON string; false if it stopped, between characters, because
-/// `out` would have grown past `limit`.
-#[inline]
-fn escape(text: &str, out: &mut Vec<u8>, limit: usize) -> bool {
-    let mut rest = text;
-    loop {
-        let plain = plain_length(rest.as_bytes());
-        let room = limit.saturating_sub(out.len());
-        if plain > room || room == 0 && !rest.is_empty() {
-            out.extend_from_slice(&rest.as_bytes()[..rest.floor_char_boundary(room)]);
-            return false;
-        }
-        out.extend_from_slice(&rest.as_bytes()[..plain]);
-        match rest.as_bytes().get(plain) {
-            None => return true,
-            Some(b'\n') => out.extend_from_slice(b"\\n"),
-            Some(b'\r') => out.extend_from_slice(b"\\r"),
-            Some(b'\t') => out.extend_from_slice(b"\\t"),
-            Some(&byte @ (b'"' | b'\\')) => out.extend_from_slice(&[b'\\', byte]),
-            Some(byte) => out.extend_from_slice(format!("\\u{byte:04x}").as_bytes()),
-        }
-        rest = &rest[plain + 1..];
-    }
-}
-
-/// How many of the first bytes need no escape.
-#[inline]
-fn plain_length(bytes: &[u8]) -> usize {
-    let needs_escape = |byte: u8| (byte < 0x20) | (byte == b'"') | (byte == b'\\');
-    // Without a branch inside it, the compiler tests a whole chunk in a few vector instructions.
-    let is_plain =
-        |chunk: &&[u8; 32]| !chunk.iter().fold(false, |any, &byte| any | needs_escape(byte));
-    let mut at = 32 * bytes.as_chunks::<32>().0.iter().take_while(is_plain).count();
-    const ONES: u64 = u64::MAX / 255;
-    for word in bytes[at..].as_chunks::<8>().0 {
-        let word = u64::from_le_bytes(*word);
-        let below = |word: u64, bound: u8| word.wrapping_sub(ONES * u64::from(bound)) & !word;
-        let equals = |byte: u8| below(word ^ (ONES * u64::from(byte)), 1);
-        let hits = (below(word, 0x20) | equals(b'"') | equals(b'\\')) & (ONES << 7);
-        if hits != 0 {
-            return at + hits.trailing_zeros() as usize / 8;
-        }
-        at += 8;
-    }
-    at + bytes[at..].iter().take_while(|&&byte| !needs_escape(byte)).count()
 }

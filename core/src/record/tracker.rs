@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use super::body::Body;
 use super::exchange::{self, Exchange};
 use super::ledger::Ledger;
-use super::message::{Begin, Ending, Message, News, Site, Subject};
+use super::message::{Begin, Ending, Message, News, Outcome, Site, Subject};
 use crate::json;
 use crate::model::{
     Api, Chunk, Cost, Fact, Kind, Payload, Process, RunId, Slot, Status, StepId, Timestamp, Usage,
@@ -100,7 +100,8 @@ impl Tracker {
         begin: Begin,
         redactor: &Redactor,
     ) {
-        let Begin { parent, what, source, started, mut input, notes } = begin;
+        let Begin { parent, what, source, started, input, notes } = begin;
+        let mut input = input.into_payload();
         let mut known = Vec::new();
         let (site, request) = match what {
             Subject::Site(site) => (Some(site), None),
@@ -171,10 +172,11 @@ impl Tracker {
         run: RunId,
         step: StepId,
         clock: Instant,
-        mut ending: Ending,
+        ending: Ending,
         redactor: &Redactor,
     ) {
         let Some(mut open) = self.open.remove(&(run, step)) else { return };
+        let mut ending = Outcome::from(ending);
         let names = names(open.site.as_deref());
         let mut ledger =
             Ledger { facts: self.batch.facts(run), step, redactor, names, known: &mut open.known };

@@ -16,14 +16,19 @@ const SEPARATORS: &[u8] = b"-_.:/@+=,; \"'\\\n\r\t";
 pub fn mask(key: &[u8; 32], secret: &mut [u8]) {
     let public = tokens::public_prefix(secret);
     let secret = &mut secret[public..];
-    let places = maskable(secret);
+    let length = secret.len();
+    let is_number = secret.first().is_some_and(u8::is_ascii_digit)
+        && (secret.contains(&b'.') || secret.contains(&b'+') || secret.contains(&b'-'))
+        && std::str::from_utf8(secret)
+            .is_ok_and(|text| text.parse::<f64>().is_ok_and(f64::is_finite));
+    // Another exponent could put a JSON number out of range.
+    let exponent = secret.iter().position(|byte| is_number && b"eE".contains(byte));
+    let places = maskable(&mut secret[..exponent.unwrap_or(length)]);
     let original: Vec<u8> = places.iter().map(|&at| secret[at]).collect();
     if original.starts_with(MARKER) || original.is_empty() {
         return;
     }
     let is_hex = original.iter().all(u8::is_ascii_hexdigit);
-    let is_number = std::str::from_utf8(secret).is_ok_and(|text| text.parse::<f64>().is_ok())
-        && original[0].is_ascii_digit();
     let mut noise = blake3::Hasher::new_keyed(key).update(&original).finalize_xof();
     let mut picks = vec![0; original.len()];
     while places.iter().map(|&at| secret[at]).eq(original.iter().copied()) {
@@ -33,7 +38,6 @@ pub fn mask(key: &[u8; 32], secret: &mut [u8]) {
                 // A JSON number cannot start with a zero.
                 b'0'..=b'9' if nth == 0 => &DIGITS[1..],
                 b'0'..=b'9' => DIGITS,
-                _ if is_number => continue,
                 b'a'..=b'f' if is_hex => &LOWER[..6],
                 b'A'..=b'F' if is_hex => &UPPER[..6],
                 b'A'..=b'Z' => UPPER,

@@ -12,7 +12,6 @@ mod tokens;
 
 use std::ops::Range;
 
-use crate::json;
 use crate::model::{Mark, MarkKind, Payload};
 
 pub use names::is_credential_header;
@@ -132,7 +131,7 @@ fn find(text: &[u8], extra: Extra) -> Vec<Span> {
 
 /// Whether `at` follows something other than a word, counting the escapes of JSON and URLs.
 fn starts_word(text: &[u8], at: usize) -> bool {
-    if json::is_escaped(text, at) && matches!(text[at], b'n' | b'r' | b't' | b'b' | b'f' | b'u') {
+    if text[..at].ends_with(b"\\") && matches!(text[at], b'n' | b'r' | b't' | b'b' | b'f' | b'u') {
         return false;
     }
     match text[..at] {

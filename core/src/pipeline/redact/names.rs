@@ -78,7 +78,7 @@ pub fn secrecy(name: &[u8]) -> Option<Secrecy> {
                 .is_some_and(|(a, b)| is(previous, a) && is(last, b))
     };
     let last_is = |known: &[&str]| known.iter().any(|known| is(last, known));
-    if ALWAYS.iter().any(ends_with) || is(name, "authorization") {
+    if ALWAYS.iter().any(ends_with) || is(name, "authorization") || name.ends_with(b"APIKey") {
         Some(Secrecy::Always)
     } else if last_is(&[
         "token",

@@ -1,0 +1,94 @@
+"""Runs the benchmarks and prints their tables. `report.py cpu disk` runs only those named."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import conversations
+import read_back
+import workloads
+
+HERE = Path(__file__).parent
+SAMPLES = 7
+READERS = {"wakeline": read_back.from_wakeline, "opentelemetry": read_back.from_opentelemetry}
+PROGRAMS = {
+    "Python": [sys.executable, HERE / "recorders.py"],
+    "Node": ["node", "--expose-gc", HERE / "recorders.mjs"],
+}
+
+
+def execute(*command: object, **variables: str) -> Any:
+    """Runs a program with default settings, and returns the JSON that it prints."""
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(("WAKELINE_", "OTEL_"))}
+    output = subprocess.check_output(list(map(str, command)), env=environment | variables)
+    return json.loads(output or "null")
+
+
+def table(title: str, *columns: str) -> None:
+    print(f"\n{title}\n")
+    row(*columns)
+    row(*("---" for _ in columns))
+
+
+def row(*cells: str) -> None:
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+def cpu(scratch: Path) -> None:
+    table(
+        f"CPU per call in µs, wakeline / OpenTelemetry; median of {SAMPLES}, all read back",
+        *("workload", "agent's thread", "share", "whole process", "share"),
+    )
+    for language, workload in (("Python", "tool"), ("Python", "model"), ("Node", "tool")):
+        calls = workloads.calls(workload)
+        calls_file = scratch / "calls.json"
+        calls_file.write_text(json.dumps(calls))
+        samples: dict[str, list[dict[str, float]]] = {recorder: [] for recorder in READERS}
+        for _ in range(SAMPLES):
+            for recorder, read in READERS.items():
+                with tempfile.TemporaryDirectory() as folder:
+                    sample = execute(*PROGRAMS[language], recorder, workload, calls_file, folder)
+                    assert read(Path(folder)) == calls, f"{recorder} lost or changed calls"
+                samples[recorder].append(sample)
+        cells = []
+        for measure in ("thread", "process"):
+            ours, theirs = (statistics.median(s[measure] for s in samples[r]) for r in READERS)
+            cells += [f"{ours:.1f} / {theirs:.1f}", f"1/{theirs / ours:.1f}"]
+        row(f"{language}, {workload}", *cells)
+
+
+def wrapping(scratch: Path) -> None:
+    table("CPU per real `openai` call on a mock transport, in µs", "", "bare", "wrapped", "added")
+    result = execute(sys.executable, HERE / "wrapping.py", scratch / "wrapping")
+    assert read_back.from_wakeline(scratch / "wrapping") == workloads.calls("model")
+    for measure, label in (("thread", "agent's thread"), ("process", "whole process")):
+        bare, wrapped = result["bare"][measure], result["wrapped"][measure]
+        row(label, f"{bare:.0f}", f"{wrapped:.0f}", f"{wrapped / bare - 1:.1%}")
+
+
+def disk(scratch: Path) -> None:
+    if "WAKELINE_CORPUS" not in os.environ:
+        print("\nSize on disk: skipped, because WAKELINE_CORPUS is not set.")
+        return
+    path = Path(os.environ["WAKELINE_CORPUS"], "trajectories", "tool-agents.jsonl")
+    table("tool-agents.jsonl on disk in MB, all read back", "", "back to back", "paced")
+    for label, grouping in (("a run per conversation", []), ("a run per call", ["--no-runs"])):
+        sizes = []
+        for pace in ([], ["--paced"]):
+            folder = Path(tempfile.mkdtemp(dir=scratch))
+            script = HERE / "conversations.py"
+            execute(sys.executable, script, path, *grouping, *pace, WAKELINE_DIR=str(folder))
+            sizes.append(f"{conversations.check(path, folder) / 1e6:.2f}")
+        row(label, *sizes)
+
+
+if __name__ == "__main__":
+    for benchmark in (cpu, wrapping, disk):
+        if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
+            with tempfile.TemporaryDirectory() as scratch:
+                benchmark(Path(scratch))

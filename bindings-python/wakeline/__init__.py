@@ -2,6 +2,7 @@
 
 from . import _native
 from ._errors import RunLookupError, StoreError, StoreKeyError, UsageError, WakelineError
+from ._instrument import instrument
 from ._process import configure, flush
 from ._steps import Block, RunBlock, annotate, event, run, step, tool
 from ._store import LlmCall, Run, RunSummary, Step, Store
@@ -26,6 +27,7 @@ __all__ = [
     "configure",
     "event",
     "flush",
+    "instrument",
     "run",
     "step",
     "tool",

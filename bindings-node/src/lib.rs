@@ -2,6 +2,7 @@
 
 mod error;
 pub mod scope;
+mod site;
 pub mod store;
 mod strings;
 mod tape;

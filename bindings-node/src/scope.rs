@@ -1,8 +1,6 @@
 //! Begins and ends runs and steps. A scope crosses as a short string: a native object for every
 //! step would cost more in finalizers than all the rest.
 
-use std::sync::Arc;
-
 use napi::bindgen_prelude::*;
 use napi::{JsString, JsValue, sys};
 use napi_derive::napi;
@@ -14,27 +12,31 @@ use crate::error::throw;
 use crate::strings::{text, utf8};
 
 #[napi(catch_unwind)]
-pub fn site(
+pub fn site<'env>(
+    env: &'env Env,
     kind: String,
     name: String,
     is_run: bool,
     redact: Vec<String>,
     capture_input: bool,
     capture_output: bool,
-) -> Result<External<Arc<Site>>> {
+) -> Result<Unknown<'env>> {
     let kind = kind.parse().map_err(throw)?;
-    Ok(External::new(Arc::new(Site { kind, name, is_run, redact, capture_input, capture_output })))
+    crate::site::wrap(env, Site { kind, name, is_run, redact, capture_input, capture_output })
 }
 
 #[napi(catch_unwind)]
 pub fn begin<'env>(
     env: &'env Env,
-    site: &External<Arc<Site>>,
+    site: Unknown,
     parent: Unknown,
     input: Unknown,
     notes: Unknown,
 ) -> Result<JsString<'env>> {
-    token(env, record::begin(scope(parent), site, || capture(input), given(notes)))
+    token(
+        env,
+        record::begin(scope(parent), crate::site::unwrap(&site)?, || capture(input), given(notes)),
+    )
 }
 
 /// `body` is a string, bytes, or nothing for a stream.

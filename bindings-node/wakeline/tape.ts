@@ -12,6 +12,10 @@ const [MAX_DEPTH, MAX_NODES, MAX_CONTAINERS, MAX_BYTES] = native.limits();
 const SPENT = "\0x\0]";
 const UNRECORDABLE = "\0?<unrecordable>";
 
+const MAX_KNOWN_KEYS = 1000;
+const MAX_KNOWN_KEY_LENGTH = 40;
+const keyTokens = new Map<string, string>();
+
 /** Never throws, and consumes nothing. */
 export function encode(value: unknown): Encoded {
   return value === undefined || value === null ? undefined : new Walk().value(value);
@@ -59,12 +63,19 @@ class Walk {
         if (typeof member === "function") return undefined;
         if (member === undefined) continue;
         if (this.isSpent()) return tape + SPENT;
-        tape += this.text("\0s", key) + this.value(member);
+        tape += (keyTokens.get(key) ?? this.key(key)) + this.value(member);
       }
     } catch {
       return undefined;
     }
     return tape + "\0]";
+  }
+
+  private key(key: string): string {
+    const token = this.text("\0s", key);
+    if (keyTokens.size >= MAX_KNOWN_KEYS) keyTokens.clear();
+    if (key.length <= MAX_KNOWN_KEY_LENGTH) keyTokens.set(key, token);
+    return token;
   }
 
   /** Counts one more value. */

@@ -12,7 +12,7 @@ use super::message::Message;
 use crate::settings::{OnFull, Settings};
 
 /// The writer takes this much at a time, and does not wait for more once it is there.
-pub const BATCH_BYTES: usize = 1 << 20;
+pub const BATCH_BYTES: usize = 512 << 10;
 
 pub struct Queue {
     sender: Sender<Message>,

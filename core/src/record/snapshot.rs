@@ -72,7 +72,9 @@ impl Snapshot {
         if held.is_empty() {
             return Capture::Ready(frame);
         }
-        Capture::deferred(frame.size() + held_bytes, || Self::filled(frame, held))
+        Capture::deferred(frame.size() + held_bytes + held.capacity() * size_of::<Held>(), || {
+            Self::filled(frame, held)
+        })
     }
 
     fn filled(frame: Payload, held: Vec<Held>) -> Payload {
@@ -101,6 +103,9 @@ impl Snapshot {
     /// agent's thread from copying a conversation on every turn.
     pub fn hold(&mut self, text: impl AsRef<str> + Send + 'static) {
         self.held_bytes += text.as_ref().len();
+        if self.held.is_empty() {
+            self.held.reserve(32);
+        }
         self.held.push((self.out.len(), Box::new(text)));
         self.out.extend_from_slice(EMPTY_STRING);
     }

@@ -19,11 +19,7 @@ use store::{Background, options};
 
 #[napi(catch_unwind)]
 pub fn attach(command: Vec<String>, is_main_thread: bool) {
-    record::set_host(move || Host {
-        language: "node",
-        command: command.clone(),
-        dies_when_idle: false,
-    });
+    record::set_host(move || Host { command: command.clone(), dies_when_idle: false });
     if !is_main_thread {
         record::guard_exit();
     }
@@ -54,6 +50,9 @@ pub fn close() {
 }
 
 #[napi(catch_unwind, js_name = "main")]
-pub fn command(arguments: Vec<String>) -> i32 {
-    wakeline_cli::main(arguments.into_iter().map(Into::into))
+pub fn command(arguments: Vec<String>, home: String) -> i32 {
+    wakeline_cli::main(
+        arguments.into_iter().map(Into::into),
+        &wakeline_cli::Home::Node(home.into()),
+    )
 }

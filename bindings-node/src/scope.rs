@@ -1,6 +1,8 @@
 //! Begins and ends runs and steps. A scope crosses as a short string: a native object for every
 //! step would cost more in finalizers than all the rest.
 
+use std::collections::HashMap;
+
 use napi::bindgen_prelude::*;
 use napi::{JsString, JsValue, sys};
 use napi_derive::napi;
@@ -12,6 +14,7 @@ use crate::error::throw;
 use crate::strings::{text, utf8};
 
 #[napi(catch_unwind)]
+#[expect(clippy::too_many_arguments, reason = "reading an object's members would cost more")]
 pub fn site<'env>(
     env: &'env Env,
     kind: String,
@@ -20,9 +23,21 @@ pub fn site<'env>(
     redact: Vec<String>,
     capture_input: bool,
     capture_output: bool,
+    is_hook: Option<bool>,
 ) -> Result<Unknown<'env>> {
     let kind = kind.parse().map_err(throw)?;
-    crate::site::wrap(env, Site { kind, name, is_run, redact, capture_input, capture_output })
+    crate::site::wrap(
+        env,
+        Site {
+            kind,
+            name,
+            is_run,
+            is_hook: is_hook.unwrap_or(false),
+            redact,
+            capture_input,
+            capture_output,
+        },
+    )
 }
 
 #[napi(catch_unwind)]
@@ -41,6 +56,7 @@ pub fn begin<'env>(
 
 /// `body` is a string, bytes, or nothing for a stream.
 #[napi(catch_unwind)]
+#[expect(clippy::too_many_arguments, reason = "reading an object's members would cost more")]
 pub fn begin_exchange<'env>(
     env: &'env Env,
     parent: Unknown,
@@ -49,16 +65,37 @@ pub fn begin_exchange<'env>(
     headers: Unknown,
     body: Unknown,
     run_notes: Unknown,
-) -> Result<JsString<'env>> {
+    asked: Option<bool>,
+) -> Result<Option<JsString<'env>>> {
     let body = match body.get_type()? {
         ValueType::String => Some(utf8(body)),
         _ => Uint8ArraySlice::from_unknown(body).ok().map(|bytes| bytes.to_vec()),
     };
-    let request = Request { method: &method, url: &url, body: body.as_deref() };
-    token(
-        env,
-        record::begin_exchange(scope(parent), &request, Headers(utf8(headers)), given(run_notes)),
-    )
+    let request = Request {
+        method: &method,
+        url: &url,
+        body: body.as_deref(),
+        is_asked_for: asked.unwrap_or(true),
+    };
+    let begun =
+        record::begin_exchange(scope(parent), &request, Headers(utf8(headers)), given(run_notes));
+    begun.map(|begun| token(env, begun)).transpose()
+}
+
+#[napi(catch_unwind)]
+pub fn wants_exchange(method: String, url: String) -> bool {
+    record::wants_exchange(&method, &url)
+}
+
+#[napi(catch_unwind)]
+pub fn child_environment(token: Unknown) -> HashMap<String, String> {
+    let variables = record::child_environment(scope(token)).into_iter();
+    variables.map(|(name, value)| (name.to_owned(), value.to_string_lossy().into_owned())).collect()
+}
+
+#[napi(catch_unwind)]
+pub fn note_crash(error: Unknown) {
+    record::note_crash(snapshot(error));
 }
 
 #[napi(catch_unwind)]

@@ -3,4 +3,4 @@
 
 import { native } from "./native.js";
 
-process.exitCode = native.main(process.argv.slice(2));
+process.exitCode = native.main(process.argv.slice(2), __dirname);

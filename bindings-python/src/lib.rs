@@ -18,7 +18,7 @@ mod _native {
 
     use crate::error::raising;
     #[pymodule_export]
-    use crate::scope::{Scope, begin_exchange};
+    use crate::scope::{Scope, begin_exchange, child_environment, note_crash};
     #[pymodule_export]
     use crate::site::Site;
     #[pymodule_export]
@@ -35,7 +35,7 @@ mod _native {
             let answer = Python::attach(|py| host.call0(py)?.extract(py));
             let (command, dies_when_idle): (Vec<OsString>, bool) = answer.unwrap_or_default();
             let command = command.iter().map(|word| word.to_string_lossy().into_owned()).collect();
-            Host { language: "python", command, dies_when_idle }
+            Host { command, dies_when_idle }
         });
     }
 
@@ -57,7 +57,7 @@ mod _native {
     }
 
     #[pyfunction]
-    fn main(py: Python, arguments: Vec<OsString>) -> i32 {
-        py.detach(|| wakeline_cli::main(arguments))
+    fn main(py: Python, arguments: Vec<OsString>, home: std::path::PathBuf) -> i32 {
+        py.detach(|| wakeline_cli::main(arguments, &wakeline_cli::Home::Python(home)))
     }
 }

@@ -1,5 +1,7 @@
 //! A run or step that has begun, as the package's context variable holds it.
 
+use std::collections::HashMap;
+use std::ffi::OsString;
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -130,6 +132,7 @@ impl Drop for Scope {
 
 /// `run_notes` is called if the exchange gets a run of its own.
 #[pyfunction]
+#[pyo3(signature = (outer, method, url, headers, body, run_notes, asked=true))]
 pub fn begin_exchange(
     outer: Option<Bound<Scope>>,
     method: &str,
@@ -137,21 +140,25 @@ pub fn begin_exchange(
     headers: &Bound<PyAny>,
     body: Option<&[u8]>,
     run_notes: &Bound<PyAny>,
-) -> Scope {
+    asked: bool,
+) -> Option<Scope> {
     let parent = Scope::parent(outer.as_ref());
     let notes =
         (parent.is_none() && !run_notes.is_none()).then(|| run_notes.call0().ok()).flatten();
     let notes = notes.map(|notes| value::snapshot(&notes));
-    Scope::new(
-        record::begin_exchange(
-            parent,
-            &Request { method, url, body },
-            header_lines(headers),
-            notes,
-        ),
-        outer,
-        false,
-    )
+    let request = Request { method, url, body, is_asked_for: asked };
+    let begun = record::begin_exchange(parent, &request, header_lines(headers), notes)?;
+    Some(Scope::new(begun, outer, false))
+}
+
+#[pyfunction]
+pub fn child_environment(current: Option<Bound<Scope>>) -> HashMap<&'static str, OsString> {
+    record::child_environment(Scope::parent(current.as_ref())).into_iter().collect()
+}
+
+#[pyfunction]
+pub fn note_crash(error: &Bound<PyAny>) {
+    record::note_crash(value::snapshot(error));
 }
 
 fn bytes(chunk: &Bound<PyAny>) -> Vec<u8> {

@@ -31,7 +31,7 @@ struct Parameters(
 #[pymethods]
 impl Site {
     #[new]
-    #[pyo3(signature = (kind, name, is_run, redact, capture, parameters=None))]
+    #[pyo3(signature = (kind, name, is_run, redact, capture, parameters=None, hook=false))]
     fn new(
         kind: &str,
         name: &Bound<PyString>,
@@ -39,6 +39,7 @@ impl Site {
         redact: Vec<String>,
         capture: (bool, bool),
         parameters: Option<Parameters>,
+        hook: bool,
     ) -> PyResult<Self> {
         let kind = kind.parse().map_err(|error| raise(name.py(), &error))?;
         let name = value::with_text(name, str::to_owned);
@@ -46,6 +47,7 @@ impl Site {
             kind,
             name,
             is_run,
+            is_hook: hook,
             redact,
             capture_input: capture.0,
             capture_output: capture.1,

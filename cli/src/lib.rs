@@ -1,16 +1,19 @@
 //! The `wakeline` command, as a function that both packages call.
 
+mod child;
 mod commands;
 mod figures;
+mod hooks;
 mod terminal;
 mod tree;
 
 use std::ffi::OsString;
-use std::io::{ErrorKind, Write};
+use std::io::ErrorKind;
 
 use clap::Parser;
 
 use commands::{Command, Failure, StoreOption};
+pub use hooks::Home;
 
 /// A flight recorder for LLM agents.
 #[derive(Parser)]
@@ -23,7 +26,7 @@ struct Arguments {
 }
 
 /// Runs the command with the arguments after its name, and returns its exit status.
-pub fn main(arguments: impl IntoIterator<Item = OsString>) -> i32 {
+pub fn main(arguments: impl IntoIterator<Item = OsString>, home: &Home) -> i32 {
     let arguments =
         match Arguments::try_parse_from(["wakeline".into()].into_iter().chain(arguments)) {
             Ok(arguments) => arguments,
@@ -32,14 +35,15 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> i32 {
                 return error.exit_code();
             }
         };
-    let result = wakeline_core::contain(|| Ok(arguments.command.execute(&arguments.store)));
+    let result = wakeline_core::contain(|| Ok(arguments.command.execute(&arguments.store, home)));
     let message = match result.unwrap_or_else(|panic| Err(panic.into())) {
         Ok(status) => return status,
         // The reader of a pipe has seen enough.
         Err(Failure::Output(error)) if error.kind() == ErrorKind::BrokenPipe => return 0,
         Err(Failure::Output(error)) => format!("cannot write the output: {error}"),
+        Err(Failure::System(doing, error)) => format!("cannot {doing}: {error}"),
         Err(Failure::Core(error)) => error.to_string(),
     };
-    writeln!(std::io::stderr(), "wakeline: {}", terminal::harmless(&message)).ok();
+    terminal::report(&message);
     2
 }

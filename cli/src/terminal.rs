@@ -127,3 +127,8 @@ pub fn harmless(text: &str) -> String {
     }
     safe
 }
+
+/// One line on standard error.
+pub fn report(message: &str) {
+    writeln!(io::stderr(), "wakeline: {}", harmless(message)).ok();
+}

@@ -1,12 +1,19 @@
 //! Settings, and where the store is. Arguments win over `WAKELINE_*` variables.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
+use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
+use crate::wire::{Catalog, Price};
 use crate::{Error, Result};
 
-const NAMES: &[&str] = &["dir", "key", "disabled", "queue_bytes", "on_full"];
+const NAMES: &[&str] =
+    &["dir", "key", "disabled", "queue_bytes", "on_full", "http", "split", "providers", "prices"];
+/// How long a conversation or a burst may rest and still go on in its run.
+pub const DEFAULT_IDLE: Duration = Duration::from_secs(60);
 const FOLDER: &str = ".wakeline";
 
 #[derive(Clone, PartialEq)]
@@ -15,6 +22,11 @@ pub struct Settings {
     pub disabled: bool,
     pub queue_bytes: usize,
     pub on_full: OnFull,
+    /// Record HTTP requests that are no model calls, also where no client was wrapped.
+    pub http: bool,
+    /// Make a run of each conversation or burst, which ends after resting this long.
+    pub split: Option<Duration>,
+    pub catalog: Catalog,
 }
 
 /// Which store, and how to open it.
@@ -38,8 +50,15 @@ impl Settings {
     pub fn resolve(arguments: &Map<String, Value>) -> Result<(Self, Vec<Error>)> {
         let cwd = std::env::current_dir().unwrap_or_default();
         let location = Location { dir: None, key: None, cwd };
-        let mut settings =
-            Self { location, disabled: false, queue_bytes: 64 << 20, on_full: OnFull::Drop };
+        let mut settings = Self {
+            location,
+            disabled: false,
+            queue_bytes: 64 << 20,
+            on_full: OnFull::Drop,
+            http: false,
+            split: None,
+            catalog: Catalog::default(),
+        };
         let mut problems = Vec::new();
         for name in NAMES {
             let variable = format!("WAKELINE_{}", name.to_uppercase());
@@ -68,6 +87,32 @@ impl Settings {
                 self.location.key = Some(text.ok_or_else(refusal)?.to_owned());
             }
             "disabled" => self.disabled = switch(value).ok_or_else(|| expected("true or false"))?,
+            "http" => self.http = switch(value).ok_or_else(|| expected("true or false"))?,
+            "split" => {
+                let seconds = value.as_f64().or_else(|| text?.trim().parse().ok());
+                let idle = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+                let on = || switch(value).map(|on| on.then_some(DEFAULT_IDLE));
+                let split = idle.map(|idle| (!idle.is_zero()).then_some(idle)).or_else(on);
+                self.split = split.ok_or_else(|| expected("true, false or a number of seconds"))?;
+            }
+            "providers" => {
+                let is_valid = |(name, base): (&String, &String)| {
+                    name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+                        && (base.starts_with("http://") || base.starts_with("https://"))
+                };
+                // The value is left out of the message, since a URL can hold a password.
+                let refusal = || {
+                    Error::Usage(format!(
+                        r#"{written} must give base URLs by name, as in {{"acme": "https://llm.acme.example"}}"#
+                    ))
+                };
+                self.catalog.providers =
+                    table(value).filter(|table| table.iter().all(is_valid)).ok_or_else(refusal)?;
+            }
+            "prices" => {
+                let prices = table(value).filter(|table| table.values().all(Price::is_valid));
+                self.catalog.prices = prices.ok_or_else(|| expected(r#"dollars per million tokens by model, as in {"my-model": {"input": 0.5, "output": 1.5}}"#))?;
+            }
             "queue_bytes" => {
                 let bytes =
                     value.as_u64().or_else(|| text?.trim().parse().ok()).filter(|&bytes| bytes > 0);
@@ -90,6 +135,11 @@ impl Settings {
         }
         Ok(())
     }
+}
+
+/// An object, or in a variable its JSON.
+fn table<T: DeserializeOwned>(value: &Value) -> Option<BTreeMap<String, T>> {
+    value.as_str().map_or_else(|| serde_json::from_value(value.clone()), serde_json::from_str).ok()
 }
 
 fn switch(value: &Value) -> Option<bool> {

@@ -45,7 +45,7 @@ fn end(step: u64) -> (StepId, Fact) {
 }
 
 fn chunk(run: u8, facts: impl IntoIterator<Item = (StepId, Fact)>) -> [Chunk; 1] {
-    [Chunk { run: RunId([run; 16]), facts: facts.into_iter().collect() }]
+    [Chunk { run: RunId([run; 16]), facts: facts.into_iter().collect(), labels: Vec::new() }]
 }
 
 fn step_with(step: u64, input: impl Into<Vec<u8>>) -> [(StepId, Fact); 3] {

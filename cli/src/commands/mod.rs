@@ -1,6 +1,7 @@
 //! The commands, one to a file, and what they share.
 
 mod list;
+mod run;
 mod show;
 
 use std::path::PathBuf;
@@ -8,8 +9,12 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 use wakeline_core::store::Store;
 
+use crate::Home;
+
 #[derive(Subcommand)]
 pub enum Command {
+    /// Record a Python or Node program, unchanged: wakeline run -- python agent.py
+    Run(run::Run),
     /// List runs, newest first
     List(Box<list::List>),
     /// Show a run as a tree of steps
@@ -18,8 +23,9 @@ pub enum Command {
 
 impl Command {
     /// Returns the exit status.
-    pub fn execute(self, store: &StoreOption) -> Result<i32, Failure> {
+    pub fn execute(self, store: &StoreOption, home: &Home) -> Result<i32, Failure> {
         match self {
+            Self::Run(run) => store.configure().and_then(|()| run.execute(home)),
             Self::List(list) => list.execute(&*store.open()?),
             Self::Show(show) => show.execute(&*store.open()?),
         }
@@ -34,6 +40,12 @@ pub struct StoreOption {
 }
 
 impl StoreOption {
+    /// Makes it the store that this process records to.
+    fn configure(&self) -> Result<(), Failure> {
+        let dir = self.dir.iter().map(|dir| ("dir".to_owned(), dir.to_string_lossy().into()));
+        Ok(wakeline_core::record::configure(dir.collect())?)
+    }
+
     fn open(&self) -> wakeline_core::Result<Box<dyn Store>> {
         wakeline_core::record::open_store(self.dir.clone(), None)
     }
@@ -42,6 +54,14 @@ impl StoreOption {
 pub enum Failure {
     Core(wakeline_core::Error),
     Output(std::io::Error),
+    /// What was being done, and what the system said.
+    System(String, std::io::Error),
+}
+
+impl Failure {
+    pub fn doing(what: impl Into<String>) -> impl FnOnce(std::io::Error) -> Self {
+        |error| Self::System(what.into(), error)
+    }
 }
 
 impl From<wakeline_core::Error> for Failure {

@@ -10,6 +10,21 @@ use super::{Api, Arrival, Call, Kind, Payload, RunId, Source, Status, StepId, Ti
 pub struct Chunk {
     pub run: RunId,
     pub facts: Vec<(StepId, Fact)>,
+    /// To find the run by, beyond those that the facts give.
+    pub labels: Vec<(Label, String)>,
+}
+
+/// Something that a run can be found by. The numbers are part of the format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Label {
+    Name = 0,
+    Session = 1,
+    User = 2,
+    RequestId = 3,
+    Tag = 4,
+    Model = 5,
+    /// A point that its conversation reached.
+    Turn = 6,
 }
 
 /// Stored by position: new variants go last. `P` is how a value is held.
@@ -27,6 +42,7 @@ pub enum Fact<P = Payload> {
     Value(Slot, P),
     Arrivals(Vec<Arrival>),
     Call(Call),
+    /// With `Running`, a run that had ended goes on.
     End {
         status: Status,
         micros: u64,

@@ -9,7 +9,7 @@ mod run;
 mod time;
 
 pub use capture::Capture;
-pub use fact::{Chunk, Fact, Slot};
+pub use fact::{Chunk, Fact, Label, Slot};
 pub use id::{ProcessId, RunId, StepId, random};
 pub use llm::{Api, Call, Cost, ErrorInfo, Message, Part, ToolCall, ToolDefinition, Usage};
 pub use payload::{Mark, MarkKind, Payload};

@@ -36,7 +36,7 @@ macro_rules! words {
 
 words!(Kind, "step kind": Llm "llm", Tool "tool", Step "step", Agent "agent", Memory "memory", Event "event", Http "http");
 words!(
-    /// `Interrupted` is never stored: a reader gives it to what a dead process left running.
+    /// A reader gives `Interrupted` to what a dead process left running.
     Status, "status": Running "running", Ok "ok", Error "error", Cancelled "cancelled", Paused "paused", Interrupted "interrupted"
 );
 words!(
@@ -142,6 +142,8 @@ impl Notes {
                 (_, Value::Null) => {}
                 ("name", value) => self.name = Some(text(value)),
                 ("session", value) => self.session = Some(text(value)),
+                // A session that wakeline worked out gives way to the user's.
+                ("joined", value) => self.session = self.session.take().or(Some(text(value))),
                 ("user", value) => self.user = Some(text(value)),
                 ("request_id", value) => self.request_id = Some(text(value)),
                 ("parent", value) => self.parent = Some(text(value)),
@@ -191,7 +193,6 @@ impl Totals {
 /// The program that started a run. Its environment is never recorded.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Process {
-    pub language: String,
     pub command: Vec<String>,
     pub cwd: String,
     pub pid: u32,

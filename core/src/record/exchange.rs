@@ -12,6 +12,7 @@ use crate::model::{
     Timestamp, Usage,
 };
 use crate::pipeline::redact::is_credential_header;
+use crate::wire::{Catalog, Reply};
 use crate::{json, wire};
 
 pub struct Exchange {
@@ -96,13 +97,32 @@ impl Exchange {
         self.response.as_ref().map(|(_, _, body)| body)
     }
 
+    fn call(
+        &self,
+        api: Api,
+        reply: &Reply,
+        billed: bool,
+        started: Timestamp,
+        catalog: &Catalog,
+    ) -> Call {
+        call(
+            catalog.provider(api, &self.url),
+            self.model.as_deref(),
+            reply,
+            billed,
+            started,
+            catalog,
+        )
+    }
+
     /// Settles `ending` by what arrived, with the redacted body as its output.
     pub fn end(
         mut self,
         ending: &mut Outcome,
         started: Timestamp,
+        catalog: &Catalog,
         ledger: &mut Ledger,
-    ) -> Option<Call> {
+    ) -> Option<(Call, Reply)> {
         if !self.sent.bytes.is_empty() {
             let mut sent = std::mem::take(&mut self.sent);
             self.read_request(&mut sent, ledger);
@@ -111,7 +131,7 @@ impl Exchange {
         }
         let Some((status, headers, mut body)) = self.response.take() else {
             return self.api.map(|api| {
-                call(wire::provider(api, &self.url), self.model, Usage::default(), false, started)
+                (self.call(api, &Reply::default(), false, started, catalog), Reply::default())
             });
         };
         let mut headers = headers.to_map();
@@ -152,19 +172,14 @@ impl Exchange {
                 // SDKs close a stream at its last event, without reading on to the end of the body.
                 settle(ending, failure, response.finished);
                 let billed = (200..300).contains(&status);
-                Some(Call {
+                let call = Call {
                     stream: response.stream,
                     first_token_micros: response
                         .first_token_end
                         .map(|end| body.arrival_of(end).as_micros() as u64),
-                    ..call(
-                        wire::provider(api, &self.url),
-                        response.reply.model.or(self.model),
-                        response.reply.usage,
-                        billed,
-                        started,
-                    )
-                })
+                    ..self.call(api, &response.reply, billed, started, catalog)
+                };
+                Some((call, response.reply))
             }
             None => {
                 settle(
@@ -182,40 +197,45 @@ impl Exchange {
 
 /// Reads the result of a model call that used no HTTP.
 pub fn manual_call(
-    requested: Option<String>,
+    request: &[u8],
     ending: &Outcome,
     first_item: Option<Duration>,
     started: Timestamp,
-) -> Call {
+    catalog: &Catalog,
+) -> (Call, Reply) {
     let reply = Api::Manual.response(200, &ending.output.bytes).reply;
-    let provider = wire::provider(Api::Manual, "");
-    Call {
+    let (provider, requested) =
+        (wire::provider(Api::Manual, ""), Api::Manual.requested_model("", request));
+    let call = Call {
         stream: first_item.is_some(),
         first_token_micros: first_item.map(|at| at.as_micros() as u64),
         ..call(
             provider,
-            reply.model.or(requested),
-            reply.usage,
+            requested.as_deref(),
+            &reply,
             ending.status != Status::Error,
             started,
+            catalog,
         )
-    }
+    };
+    (call, reply)
 }
 
 fn call(
     provider: &str,
-    model: Option<String>,
-    usage: Usage,
+    requested: Option<&str>,
+    reply: &Reply,
     billed: bool,
     started: Timestamp,
+    catalog: &Catalog,
 ) -> Call {
+    let (usage, answered) = (reply.usage, reply.model.as_deref());
     let at = UNIX_EPOCH + Duration::from_micros(started.0.unsigned_abs());
     let unpriced =
         if billed || usage != Usage::default() { Cost::Unknown } else { Cost::NotBilled };
-    let cost = model
-        .as_deref()
-        .and_then(|model| wire::cost(provider, model, &usage, at))
-        .map_or(unpriced, Cost::Usd);
+    let cost =
+        catalog.cost(provider, [answered, requested], &usage, at).map_or(unpriced, Cost::Usd);
+    let model = answered.or(requested).map(str::to_owned);
     Call { provider: provider.into(), model, stream: false, first_token_micros: None, usage, cost }
 }
 

@@ -1,17 +1,28 @@
 //! Where the writer puts the facts about one step. Every value passes the redactor on its way.
 
+use super::message::Site;
 use crate::model::{Fact, Payload, Slot, StepId};
 use crate::pipeline::redact::{Extra, Redactor};
 
 pub struct Ledger<'a> {
-    pub facts: &'a mut Vec<(StepId, Fact)>,
+    facts: &'a mut Vec<(StepId, Fact)>,
     pub step: StepId,
     pub redactor: &'a Redactor,
-    pub names: &'a [String],
-    pub known: &'a mut Vec<Vec<u8>>,
+    names: &'a [String],
+    known: &'a mut Vec<Vec<u8>>,
 }
 
-impl Ledger<'_> {
+impl<'a> Ledger<'a> {
+    pub fn new(
+        facts: &'a mut Vec<(StepId, Fact)>,
+        step: StepId,
+        redactor: &'a Redactor,
+        site: Option<&'a Site>,
+        known: &'a mut Vec<Vec<u8>>,
+    ) -> Self {
+        Self { facts, step, redactor, names: site.map_or(&[], |site| &site.redact), known }
+    }
+
     pub fn extra(&self) -> Extra<'_> {
         Extra { names: self.names, known: self.known }
     }

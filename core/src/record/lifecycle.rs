@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 
 use super::recorder::{Recorder, lock};
 use super::writer::Goal;
-use crate::settings::Settings;
+use crate::settings::{Location, Settings};
 use crate::store::{self, Store};
 use crate::{Error, Result, fork};
 
@@ -19,7 +19,6 @@ pub const EXIT_WAIT: Duration = Duration::from_secs(5);
 /// What only the binding knows about its process.
 #[derive(Clone, Default)]
 pub struct Host {
-    pub language: &'static str,
     pub command: Vec<String>,
     /// A pool's worker, which is killed without notice once its work is done. It waits for the
     /// writer whenever its last open step ends.
@@ -27,6 +26,7 @@ pub struct Host {
 }
 
 static HOST: OnceLock<Box<dyn Fn() -> Host + Send + Sync>> = OnceLock::new();
+static COMMAND: OnceLock<Vec<String>> = OnceLock::new();
 static ARGUMENTS: LazyLock<Mutex<Map<String, Value>>> = LazyLock::new(Mutex::default);
 
 /// `host` is asked, on the agent's thread, when the process first records.
@@ -34,8 +34,14 @@ pub fn set_host(host: impl Fn() -> Host + Send + Sync + 'static) {
     HOST.get_or_init(|| Box::new(host));
 }
 
+/// For `wakeline run`, whose runs are those of the command that it was given.
+pub fn set_command(command: Vec<String>) {
+    COMMAND.get_or_init(|| command);
+}
+
 pub(super) fn host() -> Host {
-    HOST.get().map(|host| host()).unwrap_or_default()
+    let host = HOST.get().map(|host| host()).unwrap_or_default();
+    COMMAND.get().map_or(host, |command| Host { command: command.clone(), ..Host::default() })
 }
 
 pub(super) fn settings() -> (Settings, Vec<Error>) {
@@ -53,24 +59,30 @@ pub fn configure(mut changes: Map<String, Value>) -> Result<()> {
     lock(&ARGUMENTS).extend(changes);
     if let Some(recorder) = Recorder::started() {
         let (mut settings, _) = settings();
-        let before = lock(&recorder.settings).location.clone();
-        settings.location.cwd.clone_from(&before.cwd);
-        if before != settings.location {
-            flush(EXIT_WAIT);
-        }
+        settings.location.cwd = lock(&recorder.settings).location.cwd.clone();
+        // What is queued was recorded under the old settings.
+        flush(EXIT_WAIT);
         recorder.queue.configure(&settings);
         recorder.disabled.store(settings.disabled, Relaxed);
+        recorder.http.store(settings.http, Relaxed);
         *lock(&recorder.settings) = settings;
     }
     Ok(())
 }
 
+/// The recorder's settings, or those that it would start with.
+pub fn current_settings() -> Settings {
+    Recorder::started()
+        .map_or_else(|| settings().0, |recorder| Settings::clone(&lock(&recorder.settings)))
+}
+
+pub(super) fn location() -> Location {
+    current_settings().location
+}
+
 /// Opens the store at `dir`, or else the one that this process records to.
 pub fn open_store(dir: Option<PathBuf>, key: Option<String>) -> Result<Box<dyn Store>> {
-    let mut location = Recorder::started().map_or_else(
-        || settings().0.location,
-        |recorder| lock(&recorder.settings).location.clone(),
-    );
+    let mut location = location();
     if let Some(dir) = dir {
         location.dir = Some(std::env::current_dir().unwrap_or_default().join(dir));
     }

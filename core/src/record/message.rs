@@ -16,6 +16,8 @@ pub struct Site {
     pub is_run: bool,
     /// Names whose values are masked here, beyond the default rules.
     pub redact: Vec<String>,
+    /// Belongs to a framework's adapter, which may see a call that the user also decorated.
+    pub is_hook: bool,
     pub capture_input: bool,
     pub capture_output: bool,
 }
@@ -26,6 +28,7 @@ impl Site {
             kind,
             name: name.into(),
             is_run: false,
+            is_hook: false,
             redact: Vec::new(),
             capture_input: true,
             capture_output: true,
@@ -112,8 +115,7 @@ pub enum News {
 }
 
 pub struct Begin {
-    /// `None` for a run, and for a step outside any run, which gets one of its own.
-    pub parent: Option<StepId>,
+    pub role: Role,
     pub what: Subject,
     pub source: Source,
     pub started: Timestamp,
@@ -122,9 +124,41 @@ pub struct Begin {
     pub notes: Option<Box<Payload>>,
 }
 
+/// What a step is to its run.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    /// The run itself, in the session of the run that it `follows`.
+    Run {
+        follows: Option<RunId>,
+    },
+    /// The program's first run, which takes over the run of `wakeline run`.
+    Adoption,
+    /// A step outside any run, which gets one for itself.
+    Stray,
+    Child(StepId),
+}
+
+impl Role {
+    pub fn parent(self) -> StepId {
+        match self {
+            Self::Child(parent) => parent,
+            Self::Run { .. } | Self::Adoption | Self::Stray => StepId::ROOT,
+        }
+    }
+}
+
 pub enum Subject {
     Site(Arc<Site>),
     Exchange(Box<RawRequest>),
+}
+
+impl Subject {
+    pub fn site(&self) -> Option<&Arc<Site>> {
+        match self {
+            Self::Site(site) => Some(site),
+            Self::Exchange(_) => None,
+        }
+    }
 }
 
 pub struct RawRequest {

@@ -3,7 +3,14 @@
 //! The agent's thread takes snapshots and enqueues messages. The writer turns those into facts,
 //! redacts them, and stores them in batches.
 
+mod batch;
 mod body;
+mod enclosing;
+mod grouping;
+mod inference;
+mod recent;
+mod sessions;
+mod turn;
 
 mod exchange;
 mod json_store;
@@ -18,10 +25,12 @@ mod tracker;
 mod warning;
 mod writer;
 
+pub use enclosing::{CLAIM_VARIABLE, PARENT_VARIABLE, child_environment, note_crash};
 pub use json_store::JsonStore;
 pub use lifecycle::{
-    EXIT_WAIT, Host, close, configure, flush, guard_exit, guard_forks, open_store, set_host,
+    EXIT_WAIT, Host, close, configure, current_settings, flush, guard_exit, guard_forks,
+    open_store, set_command, set_host,
 };
 pub use message::{Ending, Headers, Site};
-pub use scope::{Begun, Request, Scope, begin, begin_exchange};
+pub use scope::{Begun, Request, Scope, begin, begin_exchange, wants_exchange};
 pub use snapshot::{MAX_CONTAINERS, MAX_NODES, Shape, Snapshot};

@@ -9,6 +9,7 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, Sender};
 use foldhash::HashSet;
 
+use super::enclosing::Enclosing;
 use super::lifecycle;
 use super::queue::Queue;
 use super::warning::Warnings;
@@ -25,6 +26,8 @@ pub struct Recorder {
     pub queue: Queue,
     pub settings: Mutex<Settings>,
     pub disabled: AtomicBool,
+    pub http: AtomicBool,
+    pub enclosing: Option<Enclosing>,
     next_step: AtomicU64,
     /// Runs that lost a message. Only a full queue makes the agent's thread take this lock.
     pub lost: Mutex<HashSet<RunId>>,
@@ -64,14 +67,11 @@ impl Recorder {
         let cwd = settings.location.cwd.to_string_lossy().into_owned();
         let recorder = Box::leak(Box::new(Self {
             id: ProcessId(i64::from_le_bytes(random()) & i64::MAX),
-            process: Process {
-                language: host.language.into(),
-                command: host.command,
-                cwd,
-                pid: std::process::id(),
-            },
+            process: Process { command: host.command, cwd, pid: std::process::id() },
             queue: Queue::new(),
             disabled: settings.disabled.into(),
+            http: settings.http.into(),
+            enclosing: Enclosing::inherited(),
             // Ids of 48 bits keep two processes in one run apart, and take few bytes.
             next_step: ((u64::from_le_bytes(random()) >> 16) + 1).into(),
             lost: Mutex::default(),

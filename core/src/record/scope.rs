@@ -5,10 +5,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use super::lifecycle;
-use super::message::{Begin, Ending, Headers, Message, News, RawRequest, Site, Subject};
+use super::message::{Begin, Ending, Headers, Message, News, RawRequest, Role, Site, Subject};
 use super::recorder::Recorder;
 use crate::gate::{self, Answer, Question};
 use crate::model::{Api, Capture, Kind, Payload, RunId, StepId, Timestamp, random};
+use crate::wire;
 
 /// An ending of up to this size is let into a full queue whole.
 const SMALL_ENDING: usize = 16 << 10;
@@ -40,6 +41,8 @@ pub struct Request<'a> {
     pub url: &'a str,
     /// `None` for a body that is a stream; give it to [`Scope::sent`] as it is read.
     pub body: Option<&'a [u8]>,
+    /// The user wrapped this client, so its requests are recorded whatever they are.
+    pub is_asked_for: bool,
 }
 
 /// Begins a run or a step. `input` is called only if its value is needed.
@@ -50,78 +53,118 @@ pub fn begin(
     notes: Option<Payload>,
 ) -> Begun {
     let recorder = Recorder::get();
-    let is_off = is_off(recorder, parent);
-    let input = if site.capture_input && !is_off { input() } else { Capture::default() };
+    let seat = Seat::find(recorder, parent, site.is_run);
+    let input = if site.capture_input && !seat.is_off { input() } else { Capture::default() };
     let answer = gate::ask(&Question { kind: site.kind, name: &site.name, input: &input });
-    let step = if site.is_run && parent.is_none() { StepId::ROOT } else { recorder.next_step() };
-    let what = (!is_off).then(|| Subject::Site(site.clone()));
-    Begun { scope: enqueue(recorder, parent, step, what, input, notes, answer), answer }
+    Begun { scope: seat.take(recorder, Subject::Site(site.clone()), input, notes, answer), answer }
 }
 
-/// Begins an HTTP exchange. `run_notes` are for the run that it gets if it has no parent.
+/// Whether a request that nobody asked for may be recorded, before its body is looked at.
+pub fn wants_exchange(method: &str, url: &str) -> bool {
+    Api::recognise(method, url, None).is_some() || is_kept_unrecognised(method, url, None)
+}
+
+fn is_kept_unrecognised(method: &str, url: &str, body: Option<&[u8]>) -> bool {
+    // Asking the recorder would start it, in a process that may never call a model.
+    Recorder::started()
+        .map_or_else(|| lifecycle::current_settings().http, |recorder| recorder.http.load(Relaxed))
+        || method.eq_ignore_ascii_case("POST") && wire::resembles_model_call(url, body)
+}
+
+/// Begins an HTTP exchange, unless it is not to be recorded.
+/// `run_notes` are for the run that it gets if it has no parent.
 pub fn begin_exchange(
     parent: Option<Scope>,
     request: &Request,
     headers: Headers,
     run_notes: Option<Payload>,
-) -> Begun {
+) -> Option<Begun> {
+    let &Request { method, url, body, is_asked_for } = request;
+    // A path alone, such as /messages, is too little to go on for a client that nobody wrapped.
+    let seen = if is_asked_for { body } else { Some(body.unwrap_or_default()) };
+    let api = Api::recognise(method, url, seen);
+    if api.is_none() && !is_asked_for && !is_kept_unrecognised(method, url, seen) {
+        return None;
+    }
     let recorder = Recorder::get();
-    let api = Api::recognise(request.method, request.url, request.body);
-    let input = Capture::Ready(Payload::body(request.body.unwrap_or_default()));
+    let input = Capture::Ready(Payload::body(body.unwrap_or_default()));
     let kind = if api.is_some() { Kind::Llm } else { Kind::Http };
     let answer = gate::ask(&Question { kind, name: "", input: &input });
-    let what = (!is_off(recorder, parent)).then(|| {
-        Subject::Exchange(Box::new(RawRequest {
-            api,
-            method: request.method.into(),
-            url: request.url.into(),
-            headers,
-        }))
-    });
-    Begun {
-        scope: enqueue(recorder, parent, recorder.next_step(), what, input, run_notes, answer),
+    let what = Subject::Exchange(Box::new(RawRequest {
+        api,
+        method: method.into(),
+        url: url.into(),
+        headers,
+    }));
+    Some(Begun {
+        scope: Seat::find(recorder, parent, false).take(recorder, what, input, run_notes, answer),
         answer,
-    }
+    })
 }
 
-fn is_off(recorder: &Recorder, parent: Option<Scope>) -> bool {
-    recorder.disabled.load(Relaxed) || parent.is_some_and(|parent| parent.standing == Standing::Off)
+/// Where a step that is about to begin belongs.
+struct Seat {
+    run: RunId,
+    role: Role,
+    is_off: bool,
 }
 
-fn enqueue(
-    recorder: &Recorder,
-    parent: Option<Scope>,
-    step: StepId,
-    what: Option<Subject>,
-    input: Capture,
-    notes: Option<Payload>,
-    answer: Answer,
-) -> Scope {
-    let run = parent.map_or_else(|| RunId(random()), |parent| parent.run);
-    let Some(what) = what else { return Scope { run, step, standing: Standing::Off } };
-    let begin = Begin {
-        parent: parent.map(|parent| parent.step),
-        what,
-        source: answer.source(),
-        started: Timestamp::now(),
-        input,
-        notes: notes.map(Box::new),
-    };
-    if recorder
-        .queue
-        .offer(Message { run, step, clock: Instant::now(), news: News::Begin(begin) })
-        .is_err()
-    {
-        recorder.lose(parent.map(|_| run));
-        return match parent {
-            Some(parent) => Scope { standing: Standing::Dropped, ..parent },
-            None => Scope { run, step, standing: Standing::Off },
+impl Seat {
+    fn find(recorder: &Recorder, parent: Option<Scope>, is_run: bool) -> Self {
+        let enclosing = recorder.enclosing.as_ref().filter(|_| parent.is_none());
+        let above = parent.or(enclosing.map(|enclosing| enclosing.scope));
+        let is_off = recorder.disabled.load(Relaxed)
+            || above.is_some_and(|above| above.standing == Standing::Off);
+        let command = enclosing.filter(|enclosing| is_run && enclosing.claim.is_some());
+        let (run, role) = match (command, above) {
+            (Some(command), _) if command.take_claim() => (command.scope.run, Role::Adoption),
+            (Some(command), _) => (RunId(random()), Role::Run { follows: Some(command.scope.run) }),
+            (None, Some(above)) => (above.run, Role::Child(above.step)),
+            (None, None) if is_run => (RunId(random()), Role::Run { follows: None }),
+            (None, None) => (RunId(random()), Role::Stray),
         };
+        Self { run, role, is_off }
     }
-    if let Some(open) = &recorder.open_steps {
-        open.fetch_add(1, Relaxed);
+
+    fn take(
+        self,
+        recorder: &Recorder,
+        what: Subject,
+        input: Capture,
+        notes: Option<Payload>,
+        answer: Answer,
+    ) -> Scope {
+        let Self { run, role, is_off } = self;
+        let step = match role {
+            Role::Run { .. } | Role::Adoption => StepId::ROOT,
+            Role::Stray | Role::Child(_) => recorder.next_step(),
+        };
+        if is_off {
+            return Scope { run, step, standing: Standing::Off };
+        }
+        let begin = Begin {
+            role,
+            what,
+            source: answer.source(),
+            started: Timestamp::now(),
+            input,
+            notes: notes.map(Box::new),
+        };
+        if recorder
+            .queue
+            .offer(Message { run, step, clock: Instant::now(), news: News::Begin(begin) })
+            .is_err()
+        {
+            let is_stored = matches!(role, Role::Child(_) | Role::Adoption);
+            recorder.lose(is_stored.then_some(run));
+            let standing = if is_stored { Standing::Dropped } else { Standing::Off };
+            return Scope { run, step: role.parent(), standing };
+        }
+        if let Some(open) = &recorder.open_steps {
+            open.fetch_add(1, Relaxed);
+        }
+        Scope { run, step, standing: Standing::Recorded }
     }
-    Scope { run, step, standing: Standing::Recorded }
 }
 
 impl Scope {

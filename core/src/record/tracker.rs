@@ -1,238 +1,357 @@
 //! Follows the open steps of this process, and turns messages into redacted facts.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
+use serde_json::json;
 
+use super::batch::Batch;
 use super::body::Body;
 use super::exchange::{self, Exchange};
+use super::grouping::{Grouping, Stray};
+use super::inference::{Inference, Inferred, Place};
 use super::ledger::Ledger;
-use super::message::{Begin, Ending, Message, News, Outcome, Site, Subject};
+use super::message::{Begin, Ending, Message, News, Outcome, Role, Site, Subject};
+use super::sessions::{Past, Sessions};
 use crate::json;
 use crate::model::{
-    Api, Chunk, Cost, Fact, Kind, Payload, Process, RunId, Slot, Status, StepId, Timestamp, Usage,
+    Api, Chunk, Cost, Fact, Kind, Payload, Process, RunId, Slot, Source, Status, StepId, Timestamp,
+    Usage, random,
 };
 use crate::pipeline::redact::Redactor;
+use crate::settings::Settings;
 
+/// What the writer lends the tracker for one batch.
+#[derive(Clone, Copy)]
+pub struct Tools<'a> {
+    pub redactor: &'a Redactor,
+    pub settings: &'a Settings,
+    pub past: Past<'a>,
+}
+
+#[derive(Default)]
 pub struct Tracker {
     open: HashMap<(RunId, StepId), Open>,
+    /// Steps that were merged into their parent, and that parent.
+    merged: HashMap<(RunId, StepId), StepId>,
     batch: Batch,
+    /// The facts of the step at hand, until it is known which run they belong to.
+    facts: Vec<(StepId, Fact)>,
+    sessions: Sessions,
+    grouping: Grouping,
+    inference: Inference,
     process: Payload,
 }
 
 struct Open {
     started: Timestamp,
     clock: Instant,
-    parent: Option<StepId>,
-    /// The step began outside any run, and its end is its run's.
-    owns_run: bool,
+    role: Role,
+    /// When its run began, for a step whose end is its run's.
+    run_started: Timestamp,
     site: Option<Arc<Site>>,
     /// The secrets that were masked in its input.
     known: Vec<Vec<u8>>,
     exchange: Option<Box<Exchange>>,
     /// What a generator has yielded.
     items: Option<Box<Body>>,
-    /// For a model call without HTTP, the model that it asked for.
-    manual: Option<Option<String>>,
+    /// For a model call, its API and its request.
+    call: Option<(Api, Vec<u8>)>,
     /// Model calls inside this one report the same tokens.
     delegates: bool,
 }
 
-#[derive(Default)]
-struct Batch {
-    chunks: Vec<Chunk>,
-    positions: HashMap<RunId, usize>,
-}
-
-impl Batch {
-    fn facts(&mut self, run: RunId) -> &mut Vec<(StepId, Fact)> {
-        let position = *self.positions.entry(run).or_insert_with(|| {
-            self.chunks.push(Chunk { run, facts: Vec::new() });
-            self.chunks.len() - 1
-        });
-        &mut self.chunks[position].facts
-    }
-}
-
 impl Tracker {
     pub fn new(process: &Process) -> Self {
-        Self { open: HashMap::default(), batch: Batch::default(), process: Payload::of(process) }
+        Self { process: Payload::of(process), ..Self::default() }
     }
 
-    pub fn read(&mut self, message: Message, redactor: &Redactor) {
+    pub fn read(&mut self, message: Message, tools: Tools) {
         let Message { run, step, clock, news } = message;
-        let open = match news {
-            News::Begin(begin) => return self.begin(run, step, clock, begin, redactor),
-            News::End(ending) => return self.end(run, step, clock, ending, redactor),
-            _ => self.open.get_mut(&(run, step)),
-        };
-        match (news, open) {
-            (News::Notes { notes, error }, open) => {
+        match news {
+            News::Begin(begin) => self.begin(run, step, clock, begin, tools),
+            News::End(ending) => self.end(run, step, clock, ending, tools),
+            News::Notes { notes, error } => {
+                let step = self.merged.get(&(run, step)).copied().unwrap_or(step);
                 let mut none = Vec::new();
+                let open = self.open.get_mut(&(run, step));
                 let (site, known) =
                     open.map_or((None, &mut none), |open| (open.site.as_deref(), &mut open.known));
-                let mut ledger = Ledger {
-                    facts: self.batch.facts(run),
-                    step,
-                    redactor,
-                    names: names(site),
-                    known,
-                };
+                let mut ledger = Ledger::new(&mut self.facts, step, tools.redactor, site, known);
                 ledger.value(Slot::Notes, notes);
                 ledger.value(Slot::Error, error);
+                self.file(self.grouping.home(run));
             }
-            (News::Item(item), Some(open)) => {
-                open.items.get_or_insert_default().add_item(item, clock - open.clock)
-            }
-            (news, Some(Open { exchange: Some(exchange), clock: began, .. })) => {
-                exchange.add(news, clock - *began)
-            }
-            _ => {}
+            news => match (news, self.open.get_mut(&(run, step))) {
+                (News::Item(item), Some(open)) => {
+                    open.items.get_or_insert_default().add_item(item, clock - open.clock)
+                }
+                (news, Some(Open { exchange: Some(exchange), clock: began, .. })) => {
+                    exchange.add(news, clock - *began)
+                }
+                _ => {}
+            },
         }
     }
 
-    fn begin(
-        &mut self,
-        run: RunId,
-        step: StepId,
-        clock: Instant,
-        begin: Begin,
-        redactor: &Redactor,
-    ) {
-        let Begin { parent, what, source, started, input, notes } = begin;
-        let mut input = input.into_payload();
-        let mut known = Vec::new();
-        let (site, request) = match what {
-            Subject::Site(site) => (Some(site), None),
-            Subject::Exchange(request) => (None, Some(request)),
-        };
-        let facts = self.batch.facts(run);
-        let first = facts.len();
+    fn begin(&mut self, run: RunId, step: StepId, clock: Instant, begin: Begin, tools: Tools) {
+        let Begin { mut role, what, source, started, input, notes } = begin;
+        if let Role::Child(parent) = &mut role {
+            *parent = self.merged.get(&(run, *parent)).copied().unwrap_or(*parent);
+            if self.is_same_call(run, *parent, &what) {
+                self.merged.insert((run, step), *parent);
+                return;
+            }
+        }
+        let (mut input, mut known) = (input.into_payload(), Vec::new());
+        let site = what.site().cloned();
         let mut ledger =
-            Ledger { facts, step, redactor, names: names(site.as_deref()), known: &mut known };
-
-        let exchange =
-            request.map(|request| Box::new(Exchange::begin(*request, &mut input, &mut ledger)));
-        let (kind, name, api) = match (&exchange, &site) {
-            (Some(exchange), _) => (exchange.kind(), exchange.name(), exchange.api),
-            (_, Some(site)) => {
+            Ledger::new(&mut self.facts, step, tools.redactor, site.as_deref(), &mut known);
+        let (kind, name, api, exchange) = match what {
+            Subject::Exchange(request) => {
+                let exchange = Box::new(Exchange::begin(*request, &mut input, &mut ledger));
+                (exchange.kind(), exchange.name(), exchange.api, Some(exchange))
+            }
+            Subject::Site(site) => {
                 json::mend_surrogates(&mut input.bytes);
                 ledger.learn(&mut input, None);
                 (
                     site.kind,
-                    redactor.text(&site.name),
+                    tools.redactor.text(&site.name),
                     (site.kind == Kind::Llm).then_some(Api::Manual),
+                    None,
                 )
             }
-            (None, None) => return,
         };
-        let manual =
-            (api == Some(Api::Manual)).then(|| Api::Manual.requested_model("", &input.bytes));
-        ledger.fact(Fact::Value(Slot::Input, input));
+        if let Some(notes) = notes.filter(|_| role == Role::Stray || exchange.is_none()) {
+            ledger.step = if exchange.is_some() { StepId::ROOT } else { step };
+            ledger.value(Slot::Notes, *notes);
+        }
 
-        let owns_run = parent.is_none() && step != StepId::ROOT;
+        let stray = Stray {
+            run,
+            kind,
+            at: started,
+            request: api.filter(|api| api.converses()).map(|_| &input.bytes[..]),
+            predecessor: None,
+        };
+        let (home, run_started) = self.find_run(role, api, stray, tools);
+        let place = (role != Role::Stray).then_some(home);
         let start = |kind, name, api| Fact::Start {
-            parent: parent.unwrap_or(StepId::ROOT),
+            parent: role.parent(),
             kind,
             source,
             name,
             api,
             at: started,
         };
-        if owns_run {
-            ledger.facts.push((StepId::ROOT, start(Kind::Agent, name.clone(), None)));
+        let facts = &mut self.batch.chunk(home).facts;
+        match role {
+            Role::Stray if home != run => {
+                facts.push((StepId::ROOT, Fact::End { status: Status::Running, micros: 0 }))
+            }
+            Role::Stray | Role::Run { .. } => {
+                let mut process = self.process.clone();
+                tools.redactor.payload(&mut process, Default::default());
+                facts.push((StepId::ROOT, start(Kind::Agent, name.clone(), None)));
+                facts.push((StepId::ROOT, Fact::Value(Slot::Process, process)));
+            }
+            Role::Adoption => facts.push((
+                StepId::ROOT,
+                Fact::Value(Slot::Notes, Payload::of(&json!({ "name": name }))),
+            )),
+            Role::Child(_) => {}
         }
-        ledger.facts.insert(first, (step, start(kind, name, api)));
-        if let Some(notes) = notes.filter(|_| owns_run || exchange.is_none()) {
-            ledger.step = if exchange.is_some() { StepId::ROOT } else { step };
-            ledger.value(Slot::Notes, *notes);
+        match (api, &site) {
+            (Some(api), _) if api.converses() => {
+                for inferred in self.inference.infer(api, &input.bytes, place, started) {
+                    let since = inferred.since.filter(|_| home != run || role != Role::Stray);
+                    facts.extend(inferred_step(
+                        inferred,
+                        role.parent(),
+                        since.unwrap_or(started),
+                        started,
+                        tools,
+                    ));
+                }
+            }
+            (_, Some(site)) if kind == Kind::Tool => {
+                self.inference.note_tool(site, &input.bytes, place, started)
+            }
+            _ => {}
         }
-        if parent.is_none() {
-            ledger.step = StepId::ROOT;
-            ledger.value(Slot::Process, self.process.clone());
+        if step != StepId::ROOT {
+            facts.push((step, start(kind, name, api)));
+        }
+        let call = api.map(|api| (api, input.bytes.clone()));
+        if input != Payload::default() {
+            facts.push((step, Fact::Value(Slot::Input, input)));
+        }
+        self.file(home);
+        if let Role::Run { follows: Some(earlier) } = role {
+            self.sessions.join(run, earlier, tools.past, &mut self.batch);
         }
         let open = Open {
             started,
             clock,
-            parent,
-            owns_run,
+            role,
+            run_started,
             site,
             known,
             exchange,
             items: None,
-            manual,
+            call,
             delegates: false,
         };
         self.open.insert((run, step), open);
     }
 
-    fn end(
+    /// The run that a step is stored in and when that began. A model call may give it its session.
+    fn find_run(
         &mut self,
-        run: RunId,
-        step: StepId,
-        clock: Instant,
-        ending: Ending,
-        redactor: &Redactor,
-    ) {
-        let Some(mut open) = self.open.remove(&(run, step)) else { return };
-        let mut ending = Outcome::from(ending);
-        let names = names(open.site.as_deref());
-        let mut ledger =
-            Ledger { facts: self.batch.facts(run), step, redactor, names, known: &mut open.known };
-        let call = match open.exchange {
-            Some(exchange) => exchange.end(&mut ending, open.started, &mut ledger),
+        role: Role,
+        api: Option<Api>,
+        mut stray: Stray,
+        tools: Tools,
+    ) -> (RunId, Timestamp) {
+        let mut found = (self.grouping.home(stray.run), stray.at);
+        if let (Some(api), Some(request)) = (api, stray.request)
+            && self.sessions.is_undecided(found.0)
+        {
+            stray.predecessor = self.sessions.predecessor(api, request, tools.past);
+        }
+        if role == Role::Stray {
+            found = self.grouping.place(&stray, tools.settings.split);
+        }
+        if let Some(earlier) = stray.predecessor {
+            self.sessions.join(found.0, earlier, tools.past, &mut self.batch);
+        }
+        if stray.request.is_some() {
+            self.sessions.begin_call(found.0);
+        }
+        found
+    }
+
+    /// Whether a tool step is only its parent again, seen by both an adapter and something else.
+    fn is_same_call(&self, run: RunId, parent: StepId, what: &Subject) -> bool {
+        let Some(site) =
+            what.site().filter(|site| site.kind == Kind::Tool && parent != StepId::ROOT)
+        else {
+            return false;
+        };
+        let outer = self.open.get(&(run, parent)).and_then(|open| open.site.as_ref());
+        outer.is_some_and(|outer| {
+            outer.kind == Kind::Tool && (outer.is_hook || site.is_hook) && outer.name == site.name
+        })
+    }
+
+    fn end(&mut self, run: RunId, step: StepId, clock: Instant, ending: Ending, tools: Tools) {
+        let Some(mut open) = self.open.remove(&(run, step)) else {
+            self.merged.remove(&(run, step));
+            return;
+        };
+        let (mut ending, elapsed) = (Outcome::from(ending), clock - open.clock);
+        let (home, ended) = (self.grouping.home(run), open.started.plus(elapsed));
+        let mut ledger = Ledger::new(
+            &mut self.facts,
+            step,
+            tools.redactor,
+            open.site.as_deref(),
+            &mut open.known,
+        );
+        let catalog = &tools.settings.catalog;
+        let answer = match open.exchange {
+            Some(exchange) => exchange.end(&mut ending, open.started, catalog, &mut ledger),
             None => {
                 let first_item = open.items.as_ref().and_then(|items| items.first_arrival());
                 match open.items {
                     Some(items) => ending.output = items.into_list(&ledger),
                     None => {
                         json::mend_surrogates(&mut ending.output.bytes);
-                        redactor.payload(&mut ending.output, ledger.extra());
+                        tools.redactor.payload(&mut ending.output, ledger.extra());
                     }
                 }
-                open.manual
-                    .map(|model| exchange::manual_call(model, &ending, first_item, open.started))
+                open.call.as_ref().map(|(_, request)| {
+                    exchange::manual_call(request, &ending, first_item, open.started, catalog)
+                })
             }
         };
-        let is_call = call.is_some();
-        if let Some(mut call) = call {
+        let reply = answer.map(|(mut call, reply)| {
             if open.delegates {
                 (call.usage, call.cost) = (Usage::default(), Cost::NotBilled);
             }
             ledger.fact(Fact::Call(call));
-        }
-        if open.site.as_ref().is_none_or(|site| site.capture_output) {
+            reply
+        });
+        let keeps_output = open.site.as_ref().is_none_or(|site| site.capture_output);
+        if keeps_output {
             ledger.fact(Fact::Value(Slot::Output, ending.output));
         }
-        let end =
-            Fact::End { status: ending.status, micros: (clock - open.clock).as_micros() as u64 };
-        if open.owns_run {
+        let status = ending.status;
+        let end = |elapsed: Duration| Fact::End { status, micros: elapsed.as_micros() as u64 };
+        if open.role == Role::Stray {
             ledger.step = StepId::ROOT;
-            ledger.value(Slot::Error, ending.error.clone());
-            ledger.fact(end.clone());
+            // A retry that succeeds takes back the error of the attempt before it.
+            let is_cleared = ending.error.bytes.is_empty() && home != run;
+            ledger.value(
+                Slot::Error,
+                if is_cleared { Payload::new("null") } else { ending.error.clone() },
+            );
+            ledger.fact(end(Duration::from_micros(ended.0.abs_diff(open.run_started.0))));
             ledger.step = step;
+            let failed = open.call.as_ref().filter(|_| status == Status::Error);
+            self.grouping.note_end(home, ended, failed.map(|(_, request)| &request[..]));
         }
         ledger.value(Slot::Error, ending.error);
-        ledger.fact(end);
-
-        let mut above = open.parent.filter(|_| is_call);
-        while let Some(ancestor) = above.and_then(|parent| self.open.get_mut(&(run, parent))) {
-            ancestor.delegates = true;
-            above = ancestor.parent;
+        // An adopted run goes on until its command ends.
+        if open.role != Role::Adoption || status != Status::Ok {
+            ledger.fact(end(elapsed));
         }
+        self.file(home);
+
+        if let Some(((api, request), reply)) = open.call.zip(reply) {
+            self.note_delegation(run, open.role);
+            if !open.delegates && keeps_output {
+                let place: Place = (open.role != Role::Stray).then_some(home);
+                self.inference.note_calls(&reply.tool_calls, place, (open.started, ended));
+                self.sessions.end_call(home, api, request, reply, &mut self.batch);
+            }
+        }
+        if !matches!(open.role, Role::Child(_)) {
+            self.sessions.end_run(home, &mut self.batch);
+        }
+    }
+
+    fn note_delegation(&mut self, run: RunId, mut role: Role) {
+        while let Role::Child(parent) = role
+            && let Some(ancestor) = self.open.get_mut(&(run, parent))
+        {
+            (ancestor.delegates, role) = (true, ancestor.role);
+        }
+    }
+
+    /// Moves the facts at hand into the chunk of `run`.
+    fn file(&mut self, run: RunId) {
+        for (step, fact) in &self.facts {
+            if let (StepId::ROOT, Fact::Value(Slot::Notes, notes)) = (*step, fact) {
+                self.sessions.note(run, notes);
+            }
+        }
+        self.batch.chunk(run).facts.append(&mut self.facts);
     }
 
     pub fn mark_incomplete(&mut self, run: RunId) {
-        self.batch.facts(run).push((StepId::ROOT, Fact::Lost));
+        self.batch.chunk(self.grouping.home(run)).facts.push((StepId::ROOT, Fact::Lost));
     }
 
-    pub fn has_open_steps(&self) -> bool {
-        !self.open.is_empty()
+    pub fn has_unfinished(&self) -> bool {
+        !self.open.is_empty() || self.sessions.is_waiting()
     }
 
-    /// Ends as cancelled each response and generator that was begun and left, with what it gave.
-    pub fn abandon_streams(&mut self, redactor: &Redactor) {
+    /// For the process's exit. Each response and generator that was begun and left ends as
+    /// cancelled, with what it gave.
+    pub fn finish(&mut self, tools: Tools) {
         let last_sign = |open: &Open| {
             let body = open
                 .exchange
@@ -243,16 +362,41 @@ impl Tracker {
         let left: Vec<_> =
             self.open.iter().filter_map(|(&key, open)| Some((key, last_sign(open)?))).collect();
         for ((run, step), clock) in left {
-            self.end(run, step, clock, Ending::new(Status::Cancelled), redactor);
+            self.end(run, step, clock, Ending::new(Status::Cancelled), tools);
         }
+        self.sessions.end_all(&mut self.batch);
     }
 
     pub fn take_chunks(&mut self) -> impl Iterator<Item = Chunk> + use<> {
-        self.batch.positions.clear();
-        std::mem::take(&mut self.batch.chunks).into_iter().filter(|chunk| !chunk.facts.is_empty())
+        self.facts.clear();
+        self.batch.take()
     }
 }
 
-fn names(site: Option<&Site>) -> &[String] {
-    site.map_or(&[], |site| &site.redact)
+/// Its values come from a request and a reply that are redacted already. It lasts from the model's
+/// asking until its result is sent, which is all that is known of its time.
+fn inferred_step(
+    inferred: Inferred,
+    parent: StepId,
+    since: Timestamp,
+    until: Timestamp,
+    tools: Tools,
+) -> [(StepId, Fact); 4] {
+    let Inferred { call, result, .. } = inferred;
+    let (id, name) =
+        (StepId((u64::from_le_bytes(random()) >> 16) + 1), tools.redactor.text(&call.name));
+    [
+        Fact::Start {
+            parent,
+            kind: Kind::Tool,
+            source: Source::Inferred,
+            name,
+            api: None,
+            at: since,
+        },
+        Fact::Value(Slot::Input, Payload::of(&call.arguments)),
+        Fact::Value(Slot::Output, Payload::of(&result)),
+        Fact::End { status: Status::Ok, micros: until.0.saturating_sub(since.0).max(0) as u64 },
+    ]
+    .map(|fact| (id, fact))
 }

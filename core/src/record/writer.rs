@@ -7,11 +7,12 @@ use crossbeam_channel::Sender;
 
 use super::queue::BATCH_BYTES;
 use super::recorder::{Recorder, lock};
-use super::tracker::Tracker;
+use super::tracker::{Tools, Tracker};
 use crate::fork::Fence;
 use crate::model::Chunk;
 use crate::pipeline::redact::Redactor;
 use crate::settings::Location;
+use crate::store::Filter;
 use crate::store::sqlite::Sink;
 use crate::{Error, Result, contain};
 
@@ -102,7 +103,8 @@ impl Writer {
         let _fence = Fence::enter();
         let recorder = self.recorder;
         let mut sink = lock(&recorder.sink);
-        let location = lock(&recorder.settings).location.clone();
+        let settings = lock(&recorder.settings).clone();
+        let location = settings.location.clone();
         if self.location.as_ref() != Some(&location) {
             sink.take().iter_mut().for_each(Sink::close);
         }
@@ -119,19 +121,21 @@ impl Writer {
         let has_work = recorder.queue.bytes() > 0 || !lock(&recorder.lost).is_empty();
         if has_work
             || !self.pending.0.is_empty()
-            || is_closing(self) && self.tracker.has_open_steps()
+            || is_closing(self) && self.tracker.has_unfinished()
         {
             let redactor = Redactor::new(sink.connect()?);
+            let past = |filter: &Filter| sink.newest(filter);
+            let tools = Tools { redactor: &redactor, settings: &settings, past: &past };
             while self.pending.1 < BATCH_BYTES
                 && let Some(message) = recorder.queue.take()
             {
                 self.taken += 1;
                 self.pending.1 += message.size();
-                self.tracker.read(message, &redactor);
+                self.tracker.read(message, tools);
             }
             lock(&recorder.lost).drain().for_each(|run| self.tracker.mark_incomplete(run));
             if is_closing(self) {
-                self.tracker.abandon_streams(&redactor);
+                self.tracker.finish(tools);
             }
             self.pending.0.extend(self.tracker.take_chunks());
             if !self.pending.0.is_empty() {

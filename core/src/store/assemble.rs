@@ -73,7 +73,9 @@ impl Assembler {
             }
             Fact::Arrivals(arrivals) => step.arrivals = arrivals,
             Fact::Call(call) => step.call = Some(call),
-            Fact::End { status, micros } => (step.status, step.micros) = (status, Some(micros)),
+            Fact::End { status, micros } => {
+                (step.status, step.micros) = (status, (status != Status::Running).then_some(micros))
+            }
             Fact::Lost => self.complete = false,
         }
     }

@@ -2,28 +2,18 @@
 
 use serde_json::{Map, Value};
 
-use crate::model::{Status, Timestamp};
+use crate::model::{Label, RunId, Status, Timestamp};
 use crate::{Error, Result};
 
 /// A run must meet every condition.
 #[derive(Clone, Debug, Default)]
 pub struct Filter {
+    pub id: Option<RunId>,
     pub status: Option<Status>,
     pub since: Option<Timestamp>,
     pub until: Option<Timestamp>,
     pub labels: Vec<(Label, String)>,
     pub limit: Option<u64>,
-}
-
-/// Something that a run can be found by. The numbers are part of the format.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Label {
-    Name = 0,
-    Session = 1,
-    User = 2,
-    RequestId = 3,
-    Tag = 4,
-    Model = 5,
 }
 
 const LABELS: &[(&str, Label)] = &[

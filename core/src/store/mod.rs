@@ -4,7 +4,8 @@ mod assemble;
 mod filter;
 pub mod sqlite;
 
-pub use filter::{Filter, Label};
+pub use crate::model::Label;
+pub use filter::Filter;
 
 use crate::Result;
 use crate::model::{Run, RunSummary};

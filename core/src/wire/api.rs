@@ -32,6 +32,17 @@ impl Api {
         }
     }
 
+    /// Whether its calls are turns of a conversation, as embeddings are not.
+    pub fn converses(self) -> bool {
+        !matches!(
+            self,
+            Api::OpenaiEmbeddings
+                | Api::GeminiEmbeddings
+                | Api::CohereEmbeddings
+                | Api::OllamaEmbeddings
+        )
+    }
+
     /// The normal form of a request's body.
     pub fn request(self, body: &Value) -> Request {
         self.format().request(body)

@@ -6,6 +6,7 @@
 //! normal form.
 
 mod api;
+mod catalog;
 mod cost;
 mod delta;
 mod encoding;
@@ -17,6 +18,7 @@ mod parts;
 mod provider;
 mod recognise;
 mod response;
+mod tail;
 mod url;
 
 mod anthropic;
@@ -32,9 +34,12 @@ mod openai_completions;
 mod openai_responses;
 
 pub use crate::model::Api;
+pub use catalog::{Catalog, Price};
 pub use cost::cost;
 pub use encoding::{Decoded, decode};
 pub use format::{Reply, Request};
 pub use framing::{Event, events};
 pub use provider::provider;
+pub use recognise::resembles_model_call;
 pub use response::Response;
+pub use tail::last_turn;

@@ -104,3 +104,21 @@ fn has_key(body: &[u8], key: &str) -> bool {
             && body.get(json::skip_space(body, end + 1)) == Some(&b':')
     })
 }
+
+/// Whether a POST of no known API is still a model's work, which is then kept whole. Without
+/// `body`, whether it may be.
+pub fn resembles_model_call(url: &str, body: Option<&[u8]>) -> bool {
+    let path = url::path(url);
+    let invokes = path.ends_with("/invoke") || path.ends_with("/invoke-with-response-stream");
+    let has = |body, key| json::member(body, key).is_some();
+    let inputs = ["messages", "prompt", "input", "inputs", "contents", "query"];
+    invokes && path.contains("/model/")
+        || body.map_or_else(
+            || provider::by_host(url).is_some(),
+            |body| {
+                has_key(body, "model")
+                    && has(body, "model")
+                    && inputs.iter().any(|key| has(body, key))
+            },
+        )
+}

@@ -16,7 +16,7 @@ pub fn add(blocks: Blocks, chunk: &Chunk, entry: EntryId, process: ProcessId) ->
     let mut insert = blocks
         .connection
         .prepare_cached("INSERT OR IGNORE INTO labels (hash, run) VALUES (?, ?)")?;
-    for (label, value) in &change.labels {
+    for (label, value) in change.labels.iter().chain(&chunk.labels) {
         insert.execute([blocks.keyring.label(*label, value), run])?;
     }
     Ok(())
@@ -119,7 +119,7 @@ impl Change {
         }
         let mut update = connection.prepare_cached(
             "UPDATE runs SET started = iif(?3 IS NULL, started, ?2), process = coalesce(?3, process),
-                 status = coalesce(?4, status), complete = complete AND ?5, steps = steps + ?6,
+                 status = nullif(coalesce(?4, status), 'running'), complete = complete AND ?5, steps = steps + ?6,
                  input_tokens = coalesce(input_tokens + ?7, input_tokens, ?7),
                  output_tokens = coalesce(output_tokens + ?8, output_tokens, ?8),
                  cache_read_tokens = coalesce(cache_read_tokens + ?9, cache_read_tokens, ?9),

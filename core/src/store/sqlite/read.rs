@@ -104,6 +104,19 @@ impl Store for Reader {
     }
 }
 
+/// The newest run that meets `filter`, for a writer's own connection.
+pub fn newest(blocks: Blocks, filter: &Filter) -> Result<Option<RunSummary>> {
+    let Blocks { connection, keyring } = blocks;
+    let transaction = connection.unchecked_transaction()?;
+    let mut snapshot = Snapshot {
+        connection: &transaction,
+        keyring,
+        cursor: Cursor::new(blocks),
+        alive: Vec::new(),
+    };
+    snapshot.select(filter)?.first().map(|row| snapshot.summary(row)).transpose()
+}
+
 struct Snapshot<'a> {
     connection: &'a Connection,
     keyring: &'a Keyring,
@@ -140,12 +153,18 @@ impl Snapshot<'_> {
                 sql += &format!(" AND status IS NULL AND process IN ({alive})")
             }
             Some(Status::Interrupted) => {
-                sql += &format!(" AND status IS NULL AND coalesce(process, -1) NOT IN ({alive})")
+                sql += &format!(
+                    " AND (status = 'interrupted' OR status IS NULL AND coalesce(process, -1) NOT IN ({alive}))"
+                )
             }
             Some(status) => {
                 sql += " AND status = ?";
                 values.push(status.word().to_owned().into());
             }
+        }
+        if let Some(id) = filter.id {
+            sql += " AND id = ?";
+            values.push(id.0.to_vec().into());
         }
         for (label, value) in &filter.labels {
             sql += " AND n IN (SELECT run FROM labels WHERE hash IN (?, ?))";
@@ -160,7 +179,8 @@ impl Snapshot<'_> {
     }
 
     fn rows(&self, condition: &str, values: Vec<Value>) -> Result<Vec<RunRow>> {
-        let mut query = self.connection.prepare(&format!("SELECT * FROM runs {condition}"))?;
+        let mut query =
+            self.connection.prepare_cached(&format!("SELECT * FROM runs {condition}"))?;
         Ok(query.query_map(params_from_iter(values), run_row)?.collect::<rusqlite::Result<_>>()?)
     }
 

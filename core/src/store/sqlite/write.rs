@@ -8,10 +8,11 @@ use rusqlite::{Connection, TransactionBehavior};
 use super::fault::{Fault, Result};
 use super::keyring::Keyring;
 use super::log::{Appender, BLOCK_BYTES, Blocks, Entry, Split};
-use super::{compact, database, index, presence};
-use crate::model::{Chunk, ProcessId};
+use super::{compact, database, index, presence, read};
+use crate::model::{Chunk, ProcessId, RunSummary};
 use crate::pipeline::compress::Compressor;
 use crate::pipeline::dedup::Splitter;
+use crate::store::Filter;
 
 pub struct Sink {
     dir: PathBuf,
@@ -74,6 +75,12 @@ impl Sink {
             self.compact();
         }
         Ok(())
+    }
+
+    /// The newest run that meets `filter`. A store that cannot be read has none.
+    pub fn newest(&self, filter: &Filter) -> Option<RunSummary> {
+        let Open { connection, keyring, .. } = self.open.as_ref()?;
+        read::newest(Blocks { connection, keyring }, filter).ok()?
     }
 
     /// Whether enough small blocks wait to make compacting worth a quiet moment.

@@ -1,0 +1,62 @@
+//! Makes every Python and Node process below a command start recording, through its environment.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::{env, fs, io};
+
+use wakeline_core::VERSION;
+
+const SITECUSTOMIZE: (&str, &str) = ("sitecustomize.py", include_str!("sitecustomize.py"));
+const PRELOAD: (&str, &str) = ("preload.cjs", include_str!("preload.cjs"));
+
+/// The package that this command came in, for a program that has not installed it.
+pub enum Home {
+    /// The folder that holds the `wakeline` package.
+    Python(PathBuf),
+    Node(PathBuf),
+}
+
+/// `scratch` serves if the user has no cache folder. The cache is better: a process that outlives
+/// the command would fail to start Node once the preload is gone.
+pub fn variables(home: &Home, scratch: &Path) -> io::Result<Vec<(&'static str, OsString)>> {
+    let cached = cache().and_then(|cache| install(cache.join("wakeline").join(VERSION)).ok());
+    let folder = cached.map_or_else(|| install(scratch.join("hooks")), Ok)?;
+
+    let before = env::var_os("PYTHONPATH").filter(|paths| !paths.is_empty());
+    let paths = [folder.clone()].into_iter().chain(before.iter().flat_map(env::split_paths));
+    let preload =
+        folder.join(PRELOAD.0).to_string_lossy().replace('\\', "\\\\").replace('"', "\\\"");
+    let mut options = OsString::from(format!("--require \"{preload}\""));
+    if let Some(before) = env::var_os("NODE_OPTIONS") {
+        options.push(" ");
+        options.push(before);
+    }
+    let home = match home {
+        Home::Python(folder) => ("WAKELINE_PYTHON_HOME", folder.into()),
+        Home::Node(folder) => ("WAKELINE_NODE_HOME", folder.into()),
+    };
+    Ok(vec![
+        ("PYTHONPATH", env::join_paths(paths).map_err(io::Error::other)?),
+        ("NODE_OPTIONS", options),
+        home,
+    ])
+}
+
+fn cache() -> Option<PathBuf> {
+    let named =
+        ["XDG_CACHE_HOME", "LOCALAPPDATA"].into_iter().find_map(env::var_os).map(PathBuf::from);
+    named.or_else(|| Some(env::home_dir()?.join(".cache"))).filter(|folder| folder.is_absolute())
+}
+
+fn install(folder: PathBuf) -> io::Result<PathBuf> {
+    fs::create_dir_all(&folder)?;
+    for (name, text) in [SITECUSTOMIZE, PRELOAD] {
+        if fs::read(folder.join(name)).ok().as_deref() != Some(text.as_bytes()) {
+            // Renamed into place, since another command may be reading it.
+            let draft = folder.join(format!("{name}.{}", std::process::id()));
+            fs::write(&draft, text)?;
+            fs::rename(draft, folder.join(name))?;
+        }
+    }
+    Ok(folder)
+}

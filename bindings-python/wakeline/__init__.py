@@ -6,6 +6,7 @@ from ._instrument import instrument
 from ._process import configure, flush
 from ._steps import Block, RunBlock, annotate, event, run, step, tool
 from ._store import LlmCall, Run, RunSummary, Step, Store
+from ._threads import carry
 from ._wrap import wrap
 
 __version__: str = _native.VERSION
@@ -24,6 +25,7 @@ __all__ = [
     "UsageError",
     "WakelineError",
     "annotate",
+    "carry",
     "configure",
     "event",
     "flush",

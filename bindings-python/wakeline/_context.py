@@ -112,6 +112,14 @@ def shed_abandoned() -> None:
         current.set(scope)
 
 
+def active() -> Scope | None:
+    """The parent that a step would get here, which another thread could not work out."""
+    scope = current.get()
+    while scope is not None and (suspension := _suspensions.get(id(scope))) and suspension():
+        scope = scope.outer
+    return scope
+
+
 def _is_calling(frame: FrameType) -> bool:
     caller: FrameType | None = sys._getframe()
     while caller is not None and caller is not frame:

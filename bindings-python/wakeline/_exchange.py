@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 from collections.abc import AsyncIterable, AsyncIterator, Iterable, Iterator, Mapping
 from contextvars import ContextVar
 
@@ -11,24 +12,113 @@ from ._context import current, fail
 from ._native import Scope, begin_exchange
 
 RunOptions = Mapping[str, object]
+Headers = Iterable[tuple[bytes | str, bytes | str]]
 
-sending: ContextVar[str | None] = ContextVar("wakeline.sending", default=None)
-"""The URL being sent, by which a hook beneath another knows that the request is recorded."""
+_OPTIONS = "_wakeline_run_options"
+_is_instrumented = False
+_sending: ContextVar[Sending | None] = ContextVar("wakeline.sending", default=None)
+
+
+def watch_every_client() -> None:
+    global _is_instrumented
+    _is_instrumented = True
+
+
+def watch(client: object, run_options: RunOptions) -> None:
+    """Mark `client` as wrapped, for a hook that sits on its class."""
+    vars(client)[_OPTIONS] = {**(options_of(client) or {}), **run_options}
+
+
+def options_of(client: object) -> RunOptions | None:
+    """None if `client` is not wrapped."""
+    return vars(client).get(_OPTIONS)
+
+
+def is_watched(client: object) -> bool:
+    return _is_instrumented or _OPTIONS in vars(client)
 
 
 def begin(
     request: object,
     method: str,
     url: str,
-    headers: Iterable[tuple[bytes | str, bytes | str]],
+    headers: Headers,
     body: bytes | None,
-    run_options: RunOptions,
+    run_options: RunOptions | None,
 ) -> Scope | None:
-    """None if the request is not to be recorded."""
-    if sending.get() == url:
+    """None if the request is not to be recorded.
+
+    `body` is None if it is streamed, and `run_options` if the client is not wrapped.
+    """
+    if (above := _sending.get()) is not None and above.is_for(url):
         return None
     run_notes = (lambda: _run_notes(run_options, request)) if run_options else None
-    return begin_exchange(current.get(), method, url, headers, body, run_notes)
+    asked = run_options is not None
+    return begin_exchange(current.get(), method, url, headers, body, run_notes, asked)
+
+
+class Sending:
+    """Surrounds a request until the response's head is back.
+
+    By this a hook beneath another knows that the request is recorded already.
+    """
+
+    __slots__ = ("scope", "token", "url")
+
+    def __init__(self, scope: Scope | None, url: str) -> None:
+        self.scope = scope
+        self.url: str | None = url
+
+    def is_for(self, url: str) -> bool:
+        return self.url is not None and (self.url == url or _address(self.url) == _address(url))
+
+    def __enter__(self) -> None:
+        self.token = _sending.set(self)
+
+    def __exit__(self, _type: object, exception: BaseException | None, _frames: object) -> None:
+        # A task that was started meanwhile keeps this object, and may make calls of its own.
+        self.url = None
+        # The collector closes an abandoned coroutine in whichever context it happens to run.
+        if not isinstance(exception, GeneratorExit):
+            _sending.reset(self.token)
+        if self.scope is not None and exception is not None:
+            fail(self.scope, exception)
+
+
+def _address(url: str) -> tuple[str | None, int, str] | str:
+    """What is left of a URL when two libraries have each spelled it their own way."""
+    from urllib.parse import unquote, urlsplit
+
+    try:
+        parts = urlsplit(url)
+        port = parts.port or (443 if parts.scheme == "https" else 80)
+    except ValueError:
+        return url
+    return parts.hostname, port, unquote(parts.path) or "/"
+
+
+def body_in_memory(body: object) -> bytes | None:
+    """The bytes of a request's body, or None if to get them would consume it."""
+    if isinstance(body, str):
+        return body.encode(errors="replace")
+    if isinstance(body, bytes | bytearray | memoryview):
+        return bytes(body)
+    if isinstance(body, io.BytesIO) and not body.closed:
+        return body.getvalue()[body.tell() :]
+    return b"" if body is None else None
+
+
+def decoded(headers: Headers) -> Headers:
+    """The headers for a body that the library has decompressed."""
+    encoding = ("content-encoding", b"content-encoding")
+    return [pair for pair in headers if pair[0].lower() not in encoding]
+
+
+def answer(scope: Scope, status: int, headers: Headers, body: bytes) -> None:
+    """End `scope` with a response that has been read already."""
+    scope.respond(status, headers)
+    scope.receive(body)
+    scope.end(None)
 
 
 def _run_notes(run_options: RunOptions, request: object) -> dict[str, object]:

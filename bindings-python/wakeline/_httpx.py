@@ -4,22 +4,39 @@ from __future__ import annotations
 
 import functools
 import sys
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from types import ModuleType
 from typing import Any
 
 from . import _exchange
-from ._context import fail
-from ._exchange import RunOptions, sending
+from ._exchange import RunOptions, Sending
 from ._native import Scope
 
 PACKAGES = ("httpx2", "httpx")
+
+
+def patch(package: ModuleType) -> None:
+    for client_class in (package.Client, package.AsyncClient):
+        client_class._transport_for_url = _recording(client_class._transport_for_url, package)
+
+
+def _recording(choose: Callable[[Any, Any], Any], package: ModuleType) -> Callable[..., Any]:
+    @functools.wraps(choose)
+    def transport_for_url(client: Any, url: Any) -> Any:
+        transport = choose(client, url)
+        if isinstance(transport, Transport):
+            return transport
+        # A wrapped client gets here too, once the program has put its own transport around ours.
+        return Transport(transport, package, _exchange.options_of(client))
+
+    return transport_for_url
 
 
 def capture(client: Any, run_options: RunOptions) -> bool:
     """False if `client` is not one of httpx or httpx2."""
     for package in filter(None, map(sys.modules.get, PACKAGES)):
         if isinstance(client, package.Client | package.AsyncClient):
+            _exchange.watch(client, run_options)
             wrap = functools.partial(_wrap, package, run_options)
             client._transport = wrap(client._transport)
             # With a proxy, only the mounts are used.
@@ -30,7 +47,7 @@ def capture(client: Any, run_options: RunOptions) -> bool:
 
 def _wrap(package: ModuleType, run_options: RunOptions, transport: Any) -> Any:
     if isinstance(transport, Transport):
-        transport.run_options = {**transport.run_options, **run_options}
+        transport.run_options = {**(transport.run_options or {}), **run_options}
         return transport
     return Transport(transport, package, run_options)
 
@@ -47,17 +64,25 @@ class _Proxy:
 
 
 class Transport(_Proxy):
-    def __init__(self, inner: Any, package: ModuleType, run_options: RunOptions) -> None:
+    def __init__(self, inner: Any, package: ModuleType, run_options: RunOptions | None) -> None:
         self.inner, self.run_options = inner, run_options
         self.streams = _streams(package)
 
     def handle_request(self, request: Any) -> Any:
-        with _Call(self, request) as call:
-            return call.answered(self.inner.handle_request(request), self.streams[0])
+        if (scope := self._begin(request, url := str(request.url))) is None:
+            return self.inner.handle_request(request)
+        with Sending(scope, url), _Uploading(request, scope, self.streams[2]):
+            return _answered(scope, self.inner.handle_request(request), self.streams[0])
 
     async def handle_async_request(self, request: Any) -> Any:
-        with _Call(self, request) as call:
-            return call.answered(await self.inner.handle_async_request(request), self.streams[1])
+        if (scope := self._begin(request, url := str(request.url))) is None:
+            return await self.inner.handle_async_request(request)
+        with Sending(scope, url), _Uploading(request, scope, self.streams[2]):
+            return _answered(scope, await self.inner.handle_async_request(request), self.streams[1])
+
+    def _begin(self, request: Any, url: str) -> Scope | None:
+        headers, body = request.headers.raw, getattr(request, "_content", None)
+        return _exchange.begin(request, request.method, url, headers, body, self.run_options)
 
     def __enter__(self) -> Transport:
         self.inner.__enter__()
@@ -74,48 +99,33 @@ class Transport(_Proxy):
         await self.inner.__aexit__(*exception)
 
 
-class _Call:
-    """One request, from when it is handed to the transport until the response's head is back."""
+class _Uploading:
+    """Records a streamed request's body as the transport reads it."""
 
-    __slots__ = ("request", "scope", "token")
+    __slots__ = ("request",)
 
-    def __init__(self, transport: Transport, request: Any) -> None:
-        url, body = str(request.url), getattr(request, "_content", None)
+    def __init__(self, request: Any, scope: Scope, upload: type) -> None:
         self.request = request
-        self.scope = _exchange.begin(
-            request, request.method, url, request.headers.raw, body, transport.run_options
-        )
-        if self.scope is not None and body is None:
-            request.stream = transport.streams[2](request.stream, self.scope)
-        self.token = sending.set(url)
+        if getattr(request, "_content", None) is None:
+            request.stream = upload(request.stream, scope)
 
-    def __enter__(self) -> _Call:
-        return self
+    def __enter__(self) -> None:
+        pass
 
-    def __exit__(self, _type: object, exception: BaseException | None, _frames: object) -> None:
-        # The collector closes an abandoned coroutine in whichever context it happens to run.
-        if not isinstance(exception, GeneratorExit):
-            sending.reset(self.token)
-        if self.scope is not None:
-            if isinstance(self.request.stream, _Upload):
-                self.request.stream = self.request.stream.inner
-            if exception is not None:
-                fail(self.scope, exception)
+    def __exit__(self, *_: object) -> None:
+        if isinstance(self.request.stream, _Upload):
+            self.request.stream = self.request.stream.inner
 
-    def answered(self, response: Any, download: type) -> Any:
-        if (scope := self.scope) is None:
-            return response
-        headers, content = response.headers.raw, getattr(response, "_content", None)
-        if content is None:
-            scope.respond(response.status_code, headers)
-            response.stream = download(response.stream, scope)
-        else:
-            # A mock or a cache has read the body already, and decoded it.
-            headers = [pair for pair in headers if pair[0].lower() != b"content-encoding"]
-            scope.respond(response.status_code, headers)
-            scope.receive(content)
-            scope.end(None)
-        return response
+
+def _answered(scope: Scope, response: Any, download: type) -> Any:
+    headers, content = response.headers.raw, getattr(response, "_content", None)
+    if content is None:
+        scope.respond(response.status_code, headers)
+        response.stream = download(response.stream, scope)
+    else:
+        # A mock or a cache has read the body already, and decoded it.
+        _exchange.answer(scope, response.status_code, _exchange.decoded(headers), content)
+    return response
 
 
 class _Stream(_Proxy):

@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+import atexit
+import sys
 from _thread import allocate_lock
+
+from . import _native
+from ._context import describe_error
 
 _once = allocate_lock()
 
@@ -10,10 +15,34 @@ _once = allocate_lock()
 def instrument() -> None:
     """Record every model client and known framework in this process, whenever it was made.
 
-    Imports none of them: each is patched when the program imports it. A second call does nothing.
+    The current run also follows work into threads and child processes. No library is imported for
+    this: each is patched when the program imports it. A second call does nothing.
     """
     if not _once.acquire(blocking=False):
         return
-    from . import adapters
+    from . import _aiohttp, _botocore, _exchange, _httpx, _requests, _subprocess, _threads
+    from ._imports import when_imported
+    from .adapters import install as install_adapters
 
-    adapters.install()
+    _exchange.watch_every_client()
+    for package in _httpx.PACKAGES:
+        when_imported(package, _httpx.patch)
+    for library in (_requests, _botocore, _aiohttp):
+        when_imported(library.MODULE, library.patch)
+    when_imported("threading", _threads.patch_threading)
+    when_imported("concurrent.futures.thread", _threads.patch_executor)
+    when_imported("multiprocessing.pool", _threads.patch_pool)
+    when_imported("subprocess", _subprocess.patch)
+    install_adapters()
+    # Handlers run last to first, so this one comes before the engine closes.
+    atexit.register(_note_crash)
+
+
+def _note_crash() -> None:
+    error = getattr(sys, "last_exc", None) or getattr(sys, "last_value", None)
+    if not isinstance(error, Exception) or hasattr(sys, "ps1"):
+        return
+    # pytest and debuggers leave errors there too, but those never reached the program's top.
+    frames = error.__traceback__
+    if frames is None or frames.tb_frame.f_globals.get("__name__") in ("__main__", "runpy"):
+        _native.note_crash(describe_error(error))

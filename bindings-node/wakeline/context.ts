@@ -24,10 +24,10 @@ export function inside<T>(scope: Scope, work: () => T): T {
 }
 
 /** Ends `scope` as `thrown` ends it. */
-export function fail(scope: Scope, thrown: unknown): void {
+export function fail(scope: Scope, thrown: unknown, output?: Encoded): void {
   const error = describeError(thrown);
   if (error.type === "AbortError" || error.type === "APIUserAbortError") cancel(scope);
-  else native.stop(scope, "error", encode(error));
+  else native.stop(scope, "error", encode(error), output);
 }
 
 export function cancel(scope: Scope): void {

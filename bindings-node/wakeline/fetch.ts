@@ -1,4 +1,4 @@
-/** `wrapFetch`: records the requests that go through a `fetch`. */
+/** Records the requests that go through a `fetch`: one that is wrapped, or the global one. */
 
 import { setImmediate } from "node:timers/promises";
 import { types } from "node:util";
@@ -15,6 +15,8 @@ type PerRequest<T> = T | ((request: Request) => T | null | undefined);
 /** The engine cuts a body here, so the rest of a large upload need not be read into memory. */
 const MAX_BODY_BYTES = native.limits()[3];
 
+const recorders = new WeakSet<Fetch>();
+
 /** For the run that a call gets when it is made outside any run. */
 export interface FetchOptions {
   name?: PerRequest<string>;
@@ -28,8 +30,31 @@ export function wrapFetch(options: FetchOptions): Fetch;
 export function wrapFetch(first?: Fetch | FetchOptions, second?: FetchOptions): Fetch {
   const inner = typeof first === "function" ? first : globalThis.fetch;
   const options = typeof first === "object" ? first : second;
+  return recorder(inner, options, true);
+}
 
-  return async function fetch(input, init) {
+/** @internal Records the model calls that go through the global `fetch`. */
+export function hookFetch(): void {
+  const inner = globalThis.fetch as Fetch | undefined;
+  // Above a `wrapFetch` the hook would add nothing, and begin its steps without its options.
+  if (inner === undefined || recorders.has(inner)) return;
+  const record = recorder(inner, undefined, false);
+  const fetch: Fetch = (...args) => (isWanted(...args) ? record(...args) : inner(...args));
+  // Libraries that wrap `fetch` leave marks on it, by which they know not to wrap it again.
+  globalThis.fetch = Object.assign(fetch, inner);
+}
+
+function isWanted(input: Input, init?: RequestInit): boolean {
+  try {
+    return native.wantsExchange(methodOf(input, init), urlOf(input));
+  } catch {
+    return false;
+  }
+}
+
+/** Unless the user `asked` for this `fetch` to be recorded, the engine may decline a request. */
+function recorder(inner: Fetch, options: FetchOptions | undefined, asked: boolean): Fetch {
+  const fetch: Fetch = async (input, init) => {
     const context = storage.getStore();
     const head = readHead(input, init);
     if (head === undefined) return inner(input, init);
@@ -38,20 +63,22 @@ export function wrapFetch(first?: Fetch | FetchOptions, second?: FetchOptions): 
 
     const parent = context?.scope;
     const notes = parent === undefined && options ? runNotes(options, head) : undefined;
-    const begin = (body: string | Uint8Array | undefined): Scope =>
-      native.beginExchange(parent, head.method, head.url, head.lines, body, notes);
-    let scope: Scope;
+    const begin = (body: string | Uint8Array | undefined): Scope | null =>
+      native.beginExchange(parent, head.method, head.url, head.lines, body, notes, asked);
+    let scope: Scope | null;
     const body = bodyAtHand(input, head.body);
     if (body !== undefined) {
       scope = begin(body);
     } else if (head.body instanceof ReadableStream) {
       scope = begin(undefined);
-      if (!head.body.locked) init = { ...members(init), body: tap(scope, head.body) };
+      if (scope !== null && !head.body.locked)
+        init = { ...members(init), body: tap(scope, head.body) };
     } else {
       const copy = copyOfBody(input, head.body);
       if (copy) [input, init] = asTheyAreNow(input, init, head);
       scope = copy ? await beginWithCopy(begin, copy) : begin(undefined);
     }
+    if (scope === null) return inner(input, init);
 
     const exchange = new Exchange(
       scope,
@@ -65,6 +92,8 @@ export function wrapFetch(first?: Fetch | FetchOptions, second?: FetchOptions): 
       throw error;
     }
   };
+  recorders.add(fetch);
+  return fetch;
 }
 
 interface Head {
@@ -88,8 +117,8 @@ function readHead(input: Input, init: RequestInit | undefined): Head | undefined
     let lines = "";
     for (const [name, value] of headers) lines += `${name}:${value}\n`;
     return {
-      method: (init?.method ?? request?.method ?? "GET").toUpperCase(),
-      url: request?.url ?? (input as string | URL).toString(),
+      method: methodOf(input, init),
+      url: urlOf(input),
       headers,
       lines,
       spentHeaders: isIterable && "next" in given,
@@ -98,6 +127,14 @@ function readHead(input: Input, init: RequestInit | undefined): Head | undefined
   } catch {
     return undefined;
   }
+}
+
+function methodOf(input: Input, init: RequestInit | undefined): string {
+  return (init?.method ?? (isRequest(input) ? input.method : "GET")).toUpperCase();
+}
+
+function urlOf(input: Input): string {
+  return isRequest(input) ? input.url : input.toString();
 }
 
 function isRequest(input: Input): input is Request {
@@ -201,9 +238,9 @@ function asTheyAreNow(
  * otherwise records it as it comes.
  */
 async function beginWithCopy(
-  begin: (body: Uint8Array | undefined) => Scope,
+  begin: (body: Uint8Array | undefined) => Scope | null,
   copy: ReadableStream<Uint8Array>,
-): Promise<Scope> {
+): Promise<Scope | null> {
   const early: Uint8Array[] = [];
   let keep = (chunk: Uint8Array): unknown => early.push(chunk);
   async function read(): Promise<boolean> {
@@ -218,7 +255,7 @@ async function beginWithCopy(
   const isWhole = await Promise.race([read().catch(() => false), setImmediate(false)]);
   if (isWhole) return begin(Buffer.concat(early));
   const scope = begin(undefined);
-  keep = native.sent.bind(native, scope);
+  keep = scope === null ? () => undefined : native.sent.bind(native, scope);
   for (const chunk of early.splice(0)) keep(chunk);
   return scope;
 }

@@ -20,6 +20,11 @@ export function follow<T>(scope: Scope, keepOutput: boolean, work: () => T): T {
     fail(scope, error);
     throw error;
   }
+  return followResult(scope, keepOutput, result);
+}
+
+/** Ends `scope` when `result` is complete. */
+export function followResult<T>(scope: Scope, keepOutput: boolean, result: T): T {
   if (typeof result === "object" && result !== null) {
     if (isThenable(result)) return followPromise(scope, keepOutput, result) as T;
     if (types.isGeneratorObject(result)) {

@@ -5,6 +5,7 @@ export {
   configure,
   event,
   flush,
+  instrument,
   run,
   RunLookupError,
   step,

@@ -3,6 +3,7 @@
 export { RunLookupError, StoreError, StoreKeyError, UsageError, WakelineError } from "./errors.js";
 export { wrapFetch } from "./fetch.js";
 export type { FetchOptions } from "./fetch.js";
+export { instrument } from "./instrument.js";
 export { configure, flush } from "./process.js";
 export type { Settings } from "./process.js";
 export { annotate, event, run, step, tool } from "./steps.js";

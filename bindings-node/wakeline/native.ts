@@ -16,7 +16,7 @@ interface Native {
   flush(seconds: number): Promise<boolean>;
   limits(): [depth: number, nodes: number, containers: number, bytes: number];
   close(): void;
-  main(args: string[]): number;
+  main(args: string[], home: string): number;
   runs(dir: string | undefined, key: string | undefined, filter: string): Promise<string>;
   get(dir: string | undefined, key: string | undefined, name: string): Promise<string>;
   site(
@@ -26,8 +26,12 @@ interface Native {
     redact: readonly string[],
     captureInput: boolean,
     captureOutput: boolean,
+    isHook?: boolean,
   ): Site;
   begin(site: Site, parent: Scope | undefined, input: Encoded, notes: Encoded): Scope;
+  /** Whether a request that nobody asked to record could be recorded at all. */
+  wantsExchange(method: string, url: string): boolean;
+  /** Null for a request that was not `asked` for and is no model call. */
   beginExchange(
     parent: Scope | undefined,
     method: string,
@@ -35,14 +39,22 @@ interface Native {
     headers: string,
     body: string | Uint8Array | undefined,
     runNotes: Encoded,
-  ): Scope;
+    asked: boolean,
+  ): Scope | null;
+  childEnvironment(scope: Scope | undefined): Record<string, string>;
+  noteCrash(error: Encoded): void;
   annotate(scope: Scope, notes: Encoded, error: Encoded): void;
   item(scope: Scope, item: Encoded): void;
   sent(scope: Scope, chunk: Uint8Array): void;
   respond(scope: Scope, status: number, headers: string): void;
   receive(scope: Scope, chunk: Uint8Array): void;
   end(scope: Scope, output: Encoded): void;
-  stop(scope: Scope, status: "error" | "cancelled", error: Encoded): void;
+  stop(
+    scope: Scope,
+    status: "error" | "cancelled" | "paused",
+    error: Encoded,
+    output?: Encoded,
+  ): void;
 }
 
 function load(): Native {

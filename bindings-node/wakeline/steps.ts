@@ -60,6 +60,8 @@ type Options = StepOptions & RunOptions;
 
 const MAX_KNOWN_SITES = 1000;
 const knownSites = new Map<string, Site>();
+/** How to make each wrapper again, for a framework that passes arguments of its own. */
+const rewrappers = new WeakMap<object, () => AnyFunction>();
 
 /** Records a run of `work`, whose result is its output. Inside a run it is an `agent` step. */
 export function run<T>(name: string, work: (run: RunHandle) => T): T;
@@ -106,6 +108,14 @@ export function annotate(annotation: Annotation): void {
   if (scope !== undefined) annotateScope(scope, annotation);
 }
 
+/**
+ * @internal If `fn` came from `tool` or `step`, the same with only its first argument as input:
+ * the others are what a framework injects.
+ */
+export function withFirstArgumentOnly<F extends object>(fn: F): F | undefined {
+  return rewrappers.get(fn)?.() as F | undefined;
+}
+
 function annotateScope(scope: Scope, { tags, metadata, error }: Annotation): void {
   native.annotate(scope, encodeNotes({ tags, metadata }), encodeError(error));
 }
@@ -132,6 +142,7 @@ function wrap(
   name: string,
   options: Options,
   fn: (...args: unknown[]) => unknown,
+  isFirstOnly = false,
 ): AnyFunction {
   const site = siteOf(options.kind ?? kind, name, false, options);
   const notes = encodeNotes(options);
@@ -139,7 +150,7 @@ function wrap(
   const isGenerator = types.isGeneratorFunction(fn);
   const input = (args: unknown[]): Encoded => {
     if (options.captureInput === false) return undefined;
-    return encode(args.length === 1 ? args[0] : args.length === 0 ? {} : args);
+    return encode(isFirstOnly || args.length === 1 ? args[0] : args.length === 0 ? {} : args);
   };
 
   function wrapper(this: unknown, ...args: unknown[]): unknown {
@@ -156,6 +167,7 @@ function wrap(
   const members = Object.getOwnPropertyDescriptors(fn);
   // These belong to each function object, and cannot be redefined.
   for (const own of ["prototype", "arguments", "caller"]) Reflect.deleteProperty(members, own);
+  rewrappers.set(wrapper, () => (isFirstOnly ? wrapper : wrap(kind, name, options, fn, true)));
   return Object.defineProperties(wrapper, members);
 }
 
@@ -175,13 +187,22 @@ function optionsAndFunction(
   return [options ?? {}, fn as (...args: unknown[]) => unknown];
 }
 
-function siteOf(kind: Kind, name: string, isRun: boolean, options: ToolOptions): Site {
+/** @internal */
+export function siteOf(
+  kind: Kind,
+  name: string,
+  isRun: boolean,
+  options: ToolOptions,
+  isHook = false,
+): Site {
   const { redact = [], captureInput = true, captureOutput = true } = options;
-  const key = [kind, isRun, captureInput, captureOutput, redact.length, redact, name].join("\0");
+  const key = [kind, isRun, isHook, captureInput, captureOutput, redact.length, redact, name].join(
+    "\0",
+  );
   let site = knownSites.get(key);
   if (site === undefined) {
     try {
-      site = native.site(kind, name, isRun, [redact].flat(), captureInput, captureOutput);
+      site = native.site(kind, name, isRun, [redact].flat(), captureInput, captureOutput, isHook);
     } catch (error) {
       rethrow(error);
     }

@@ -1,0 +1,34 @@
+/** `instrument`: records a process without any wrapper in its code. */
+
+import { isMainThread } from "node:worker_threads";
+
+import { patches } from "./adapters/index.js";
+import { hookChildren } from "./children.js";
+import { encodeError } from "./context.js";
+import { hookFetch } from "./fetch.js";
+import { guard } from "./guard.js";
+import { hookModules, isLoaderThread } from "./modules.js";
+import { native } from "./native.js";
+
+/** On the global object, so that a second copy of this package sees it too. */
+const INSTRUMENTED = Symbol.for("wakeline.instrumented");
+
+/**
+ * Records every model call of this thread, and the agents and tools of the frameworks that it
+ * loads. Child processes join the current step. Calling it again does nothing.
+ */
+export function instrument(): void {
+  if (INSTRUMENTED in globalThis || isLoaderThread()) return;
+  Object.defineProperty(globalThis, INSTRUMENTED, { value: true });
+  guard(hookFetch);
+  guard(hookChildren);
+  hookModules(patches);
+  // A worker's uncaught error goes to its parent, which may well handle it.
+  if (isMainThread) {
+    process.on("uncaughtExceptionMonitor", (error) => {
+      guard(() => {
+        native.noteCrash(encodeError(error));
+      });
+    });
+  }
+}

@@ -7,6 +7,7 @@ import { hookChildren } from "./children.js";
 import { encodeError } from "./context.js";
 import { hookFetch } from "./fetch.js";
 import { guard } from "./guard.js";
+import { hookHttp } from "./http.js";
 import { hookModules, isLoaderThread } from "./modules.js";
 import { native } from "./native.js";
 
@@ -21,6 +22,7 @@ export function instrument(): void {
   if (INSTRUMENTED in globalThis || isLoaderThread()) return;
   Object.defineProperty(globalThis, INSTRUMENTED, { value: true });
   guard(hookFetch);
+  guard(hookHttp);
   guard(hookChildren);
   hookModules(patches);
   // A worker's uncaught error goes to its parent, which may well handle it.

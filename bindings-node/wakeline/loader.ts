@@ -4,7 +4,8 @@
  * of its own, so it imports nothing of the package.
  */
 
-import type { LoadFnOutput, LoadHook } from "node:module";
+import { readFileSync } from "node:fs";
+import type { LoadFnOutput, LoadHook, ResolveHook } from "node:module";
 
 export interface Target {
   /** Matches a path or URL with forward slashes. */
@@ -16,6 +17,7 @@ export interface Target {
 export const LOADED = "wakeline.loaded";
 
 let targets: readonly Target[] = [];
+const required = new Set<string>();
 
 export function initialize(given: readonly Target[]): void {
   targets = given;
@@ -47,4 +49,17 @@ export function extend(url: string, loaded: LoadFnOutput): LoadFnOutput {
   return { ...loaded, source: withLastLine(url, text) };
 }
 
-export const load: LoadHook = async (url, context, next) => extend(url, await next(url, context));
+/**
+ * CommonJS whose source came from a loader, as tsx's does, gets a `require` that bypasses the
+ * CommonJS compiler. It asks for each file here instead, by URL.
+ */
+export const resolve: ResolveHook = (specifier, context, next) => {
+  if (specifier.startsWith("file:") && targetOf(specifier) >= 0) required.add(specifier);
+  return next(specifier, context);
+};
+
+export const load: LoadHook = async (url, context, next) => {
+  const loaded = await next(url, context);
+  if (!required.has(url)) return extend(url, loaded);
+  return extend(url, { ...loaded, source: loaded.source ?? readFileSync(new URL(url)) });
+};

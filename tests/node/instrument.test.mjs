@@ -3,13 +3,14 @@
 import assert from "node:assert/strict";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { gzipSync } from "node:zlib";
 
-import { ASK, completion, json, provider } from "./provider.mjs";
+import { ASK, completion, delta, FINISH, json, provider, raw, stream } from "./provider.mjs";
 import { quietly, script } from "./script.mjs";
 import { allRuns, assertHas, freshFolder, onlyRun, paths, test } from "./store.mjs";
 
-async function calling(t, source, env) {
-  const { url, requests } = await provider(t, json(completion("Hello")));
+async function calling(t, source, env, replies = [json(completion("Hello"))]) {
+  const { url, requests } = await provider(t, ...replies);
   const prelude = `
     import assert from "node:assert";
     import { instrument } from "wakeline";
@@ -81,6 +82,47 @@ test("other requests are http steps when that is asked for", async (t) => {
       ["http", "POST"],
     ],
   );
+});
+
+test("model calls through node:http are recorded, once", async (t) => {
+  const replies = [
+    raw(gzipSync(JSON.stringify(completion("Packed"))), { "content-encoding": "gzip" }),
+    stream(delta("Stre"), delta("amed"), FINISH),
+    json(completion("Wrapped")),
+    raw("a page"),
+    (response) => response.destroy(),
+  ];
+  const source = `
+    import { once } from "node:events";
+    import { request } from "node:http";
+    import { buffer } from "node:stream/consumers";
+    instrument();
+    async function send(address, { body }) {
+      const sent = request(address, { method: "POST" });
+      sent.write(body.slice(0, 9));
+      const [response] = await once(sent.end(Buffer.from(body.slice(9))), "response");
+      return new Response(await buffer(response));
+    }
+    const chat = url + "/v1/chat/completions";
+    await run("chat", async () => {
+      await send(chat, init);
+      assert.match(await (await send(chat, init)).text(), /amed/);
+      await ask(wrapFetch(send));
+      await send(url + "/page", { body: "a=1" });
+      await assert.rejects(send(chat, init), { code: "ECONNRESET" });
+    });`;
+  await calling(t, source, {}, replies);
+  const { steps, usage } = await onlyRun(t.dir);
+  assert.deepEqual(
+    steps.map(({ status, input, llm }) => [status, input, llm.text]),
+    [
+      ["ok", ASK, "Packed"],
+      ["ok", ASK, "Streamed"],
+      ["ok", ASK, "Wrapped"],
+      ["error", ASK, ""],
+    ],
+  );
+  assert.equal(usage.inputTokens, 30);
 });
 
 test("every way to start a child puts its steps under the current step", async (t) => {

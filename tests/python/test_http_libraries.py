@@ -10,6 +10,7 @@ import io
 import json
 import os
 import socket
+import ssl
 import sys
 import zlib
 from dataclasses import replace
@@ -27,6 +28,8 @@ from provider import GPT, JSON, PATIENCE, Reply, chat, chat_stream, event, failu
 IS_INSTRUMENTED = "TEST_INSTRUMENTED" in os.environ
 PATH = "/v1/chat/completions"
 BODY = {"model": GPT, "messages": [{"role": "user", "content": "Hello?"}]}
+# Loading the certificates for each client would take most of these tests' time.
+NO_TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
 def recorded(client):
@@ -60,7 +63,7 @@ class Httpx(Library):
     cut, refused = "RemoteProtocolError", "ConnectError"
 
     def __init__(self):
-        self.client, self.response_class = self.package.Client(), self.package.Response
+        self.client, self.response_class = self.package.Client(verify=NO_TLS), self.package.Response
 
     async def post(self, url, body=BODY, timeout=PATIENCE):
         request = self.client.build_request("POST", url, json=body, timeout=timeout)
@@ -71,7 +74,10 @@ class Httpx(Library):
 
 class AsyncHttpx(Httpx):
     def __init__(self):
-        self.client, self.response_class = self.package.AsyncClient(), self.package.Response
+        self.client, self.response_class = (
+            self.package.AsyncClient(verify=NO_TLS),
+            self.package.Response,
+        )
 
     async def post(self, url, body=BODY, timeout=PATIENCE):
         request = self.client.build_request("POST", url, json=body, timeout=timeout)
@@ -101,7 +107,10 @@ class Httpx2OverAiohttp(AsyncHttpx2):
     cut, refused = "ReadError", "ConnectTimeout"
 
     def __init__(self):
-        self.client, self.response_class = openai.DefaultAioHttpClient(), httpx2.Response
+        self.client, self.response_class = (
+            openai.DefaultAioHttpClient(verify=NO_TLS),
+            httpx2.Response,
+        )
 
 
 class Requests(Library):
@@ -438,6 +447,14 @@ def test_a_session_that_is_not_wrapped_is_left_alone(session, provider, url, sto
 
 @pytest.mark.skipif(IS_INSTRUMENTED, reason="this is the child process")
 def test_all_of_this_holds_under_instrument(project):
-    options = ["-q", "-p", "no:cacheprovider", f"--basetemp={project.path / 'tmp'}"]
+    options = [
+        "-q",
+        "--disable-plugin-autoload",
+        "-p",
+        "asyncio",
+        "-p",
+        "no:cacheprovider",
+        f"--basetemp={project.path / 'tmp'}",
+    ]
     command = [sys.executable, "-m", "pytest", *options, __file__]
     project.run(command, env={"TEST_INSTRUMENTED": "1"}, timeout=4 * PATIENCE)

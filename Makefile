@@ -3,20 +3,21 @@
 PYTHON ?= python3
 VENV := $(CURDIR)/.venv
 NPM_BIN := $(CURDIR)/node_modules/.bin
+NODE_EXAMPLES := examples/frameworks/node
 export PATH := $(VENV)/bin:$(NPM_BIN):$(PATH)
 export VIRTUAL_ENV := $(VENV)
 
-.PHONY: demo test check format bench build build-python build-node packages clean
+.PHONY: demo test check format bench build build-python build-node packages frameworks clean
 .NOTPARALLEL:
 
 ## Records an agent in each language, and has each print the other's run. LIVE=1 calls OpenAI.
 demo: build
 	@$(VENV)/bin/python examples/demo.py $(if $(LIVE),--live)
 
-test: check packages
+test: check packages frameworks
 	cargo test --locked -p wakeline-core -p wakeline-cli
-	node --test tests/node/*.test.mjs
-	$(VENV)/bin/pytest
+	node --test tests/node/*.test.mjs tests/frameworks/node/*.test.mjs
+	$(VENV)/bin/pytest --numprocesses auto --maxprocesses 4
 
 check: build
 	cargo fmt --check
@@ -51,8 +52,12 @@ packages: build
 	$(VENV)/bin/maturin build --release --quiet --out build/packages
 	npm pack --silent --pack-destination build/packages
 
+## What the framework examples need. Python's frameworks do not fit in one environment.
+frameworks: .venv-agents/.installed .venv-crewai/.installed $(NODE_EXAMPLES)/node_modules/.installed
+
 clean:
-	rm -rf target build .venv node_modules bindings-node/dist bindings-python/wakeline/*.so
+	rm -rf target build .venv .venv-* node_modules $(NODE_EXAMPLES)/node_modules
+	rm -rf bindings-node/dist bindings-python/wakeline/*.so
 
 $(VENV)/.installed: requirements-dev.txt
 	test -x $(VENV)/bin/python || $(PYTHON) -m venv $(VENV)
@@ -61,4 +66,13 @@ $(VENV)/.installed: requirements-dev.txt
 
 node_modules/.installed: package-lock.json
 	npm ci --ignore-scripts --silent
+	touch $@
+
+.venv-%/.installed: examples/frameworks/python/requirements-%.txt | $(VENV)/.installed
+	$(VENV)/bin/uv venv --quiet --clear --python $(VENV)/bin/python $(@D)
+	$(VENV)/bin/uv pip install --quiet --python $(@D)/bin/python --requirement $<
+	touch $@
+
+$(NODE_EXAMPLES)/node_modules/.installed: $(NODE_EXAMPLES)/package-lock.json
+	npm ci --ignore-scripts --silent --prefix $(NODE_EXAMPLES)
 	touch $@

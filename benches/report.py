@@ -71,6 +71,14 @@ def wrapping(scratch: Path) -> None:
         row(label, f"{bare:.0f}", f"{wrapped:.0f}", f"{wrapped / bare - 1:.1%}")
 
 
+def proxy(scratch: Path) -> None:
+    table("Median time of a call on loopback, in µs", "direct", "through the proxy", "added")
+    result = execute(sys.executable, HERE / "proxying.py", WAKELINE_DIR=str(scratch / "proxy"))
+    assert read_back.from_wakeline(scratch / "proxy") == workloads.calls("model")
+    direct, proxied = result["direct"], result["proxied"]
+    row(f"{direct:.0f}", f"{proxied:.0f}", f"{proxied - direct:.0f}")
+
+
 def disk(scratch: Path) -> None:
     if "WAKELINE_CORPUS" not in os.environ:
         print("\nSize on disk: skipped, because WAKELINE_CORPUS is not set.")
@@ -88,7 +96,7 @@ def disk(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    for benchmark in (cpu, wrapping, disk):
+    for benchmark in (cpu, wrapping, proxy, disk):
         if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as scratch:
                 benchmark(Path(scratch))

@@ -75,10 +75,11 @@ pub fn begin_exchange<'env>(
         method: &method,
         url: &url,
         body: body.as_deref(),
+        group: None,
         is_asked_for: asked.unwrap_or(true),
     };
     let begun =
-        record::begin_exchange(scope(parent), &request, Headers(utf8(headers)), given(run_notes));
+        record::begin_exchange(scope(parent), request, Headers(utf8(headers)), given(run_notes));
     begun.map(|begun| token(env, begun)).transpose()
 }
 

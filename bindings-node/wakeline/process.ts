@@ -17,6 +17,17 @@ export interface Settings {
   queueBytes?: number;
   /** What a step does when that memory is used up. */
   onFull?: "drop" | "block";
+  /** Makes `instrument()` record HTTP requests that are no model calls too. */
+  http?: boolean;
+  /** Makes a run of each conversation or burst, which ends after this many idle seconds. */
+  split?: boolean | number;
+  /** Your own providers: each name's base URL. */
+  providers?: Record<string, string>;
+  /** Your own prices by model, in US dollars per million tokens. A name may end in `*`. */
+  prices?: Record<
+    string,
+    { input: number; output?: number; cacheRead?: number; cacheWrite?: number }
+  >;
 }
 
 /** Changes settings. What is given here wins over the `WAKELINE_*` variables. */

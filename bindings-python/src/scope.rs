@@ -146,8 +146,8 @@ pub fn begin_exchange(
     let notes =
         (parent.is_none() && !run_notes.is_none()).then(|| run_notes.call0().ok()).flatten();
     let notes = notes.map(|notes| value::snapshot(&notes));
-    let request = Request { method, url, body, is_asked_for: asked };
-    let begun = record::begin_exchange(parent, &request, header_lines(headers), notes)?;
+    let request = Request { method, url, body, group: None, is_asked_for: asked };
+    let begun = record::begin_exchange(parent, request, header_lines(headers), notes)?;
     Some(Scope::new(begun, outer, false))
 }
 

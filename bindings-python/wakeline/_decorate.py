@@ -46,7 +46,9 @@ def decorate(
         wrapper = _generator(function, site, notes, keeps_output)
     else:
         wrapper = _plain(function, site, notes)
-    return functools.wraps(function)(wrapper)
+    functools.update_wrapper(wrapper, function)
+    vars(wrapper)["__wakeline__"] = True  # Adapters leave such a function to record itself.
+    return wrapper
 
 
 def _parameters(function: Function) -> Parameters:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import os
 import sys
+from collections.abc import Mapping
 from typing import Literal
 
 from . import _native
@@ -18,6 +19,10 @@ def configure(
     disabled: bool | None = None,
     queue_bytes: int | None = None,
     on_full: Literal["drop", "block"] | None = None,
+    http: bool | None = None,
+    split: bool | float | None = None,
+    providers: Mapping[str, str] | None = None,
+    prices: Mapping[str, Mapping[str, float]] | None = None,
     **others: object,
 ) -> None:
     """Change settings. What is given here wins over the `WAKELINE_*` variables."""
@@ -32,6 +37,10 @@ def configure(
         "disabled": disabled,
         "queue_bytes": queue_bytes,
         "on_full": on_full,
+        "http": http,
+        "split": split,
+        "providers": providers,
+        "prices": prices,
         **others,
     }
     _native.configure({name: value for name, value in settings.items() if value is not None})

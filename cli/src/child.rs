@@ -9,8 +9,7 @@ pub use unix::{exit_code, signal, wait};
 #[cfg(not(unix))]
 pub fn wait(command: &mut Command) -> io::Result<ExitStatus> {
     // The console gives Ctrl-C to the child too, and this process must stay to end the run.
-    let stay = std::sync::Arc::default();
-    signal_hook::flag::register(signal_hook::consts::SIGINT, stay)?;
+    let _stay = crate::signals::Stop::watch()?;
     command.status()
 }
 
@@ -33,6 +32,7 @@ mod unix {
     use signal_hook::iterator::exfiltrator::WithOrigin;
 
     use super::{Command, ExitStatus, io};
+    use crate::signals::take_over;
 
     pub fn wait(command: &mut Command) -> io::Result<ExitStatus> {
         // What is ignored, as under nohup, must stay so for the child to inherit.
@@ -52,18 +52,6 @@ mod unix {
                 // SAFETY: the child has not been waited for, so its pid is still its own.
                 unsafe { libc::kill(child.id() as libc::pid_t, origin.signal) };
             }
-        }
-    }
-
-    /// Drops the handler of the Python or Node that hosts this command; false if it is ignored.
-    fn take_over(signal: i32) -> bool {
-        // SAFETY: both dispositions are valid for these signals.
-        unsafe {
-            let is_ignored = libc::signal(signal, libc::SIG_DFL) == libc::SIG_IGN;
-            if is_ignored {
-                libc::signal(signal, libc::SIG_IGN);
-            }
-            !is_ignored
         }
     }
 

@@ -4,6 +4,8 @@ mod child;
 mod commands;
 mod figures;
 mod hooks;
+mod proxy;
+mod signals;
 mod terminal;
 mod tree;
 

@@ -8,24 +8,17 @@ import re
 import sqlite3
 import struct
 import subprocess
-import sys
 import termios
 from contextlib import closing, suppress
-from pathlib import Path
 
 import pytest
 
 import wakeline
 
-COMMANDS = {
-    "python": [sys.executable, "-m", "wakeline"],
-    "node": ["node", Path(__file__).parents[2] / "bindings-node/dist/cli.js"],
-}
 
-
-@pytest.fixture(params=COMMANDS)
-def command(request, store):
-    return [*COMMANDS[request.param], "--dir", store.path]
+@pytest.fixture
+def command(program, store):
+    return [*program, "--dir", store.path]
 
 
 @pytest.fixture

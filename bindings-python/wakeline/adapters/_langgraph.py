@@ -98,8 +98,9 @@ def _node(task: Any, *_: Any, **__: Any) -> Call | None:
 
     def raised(exception: BaseException) -> Outcome | None:
         outcome = steering(exception)
-        if graph is not None and outcome is not None and isinstance(outcome.output, dict):
-            graph.interrupts = [*(graph.interrupts or ()), *outcome.output[_INTERRUPT]]
+        if graph is not None and outcome is not None and outcome.status == "paused":
+            values = outcome.output[_INTERRUPT] if isinstance(outcome.output, dict) else []
+            graph.interrupts = [*(graph.interrupts or ()), *values]
         return outcome
 
     return Call("step", task.name, task.input, update, raised)

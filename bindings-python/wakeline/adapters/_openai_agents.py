@@ -20,9 +20,9 @@ class _Workflow(Step):
         super().__init__(Call("agent", options.get("workflow_name") or "Agent workflow", input))
 
     def returned(self, result: Any) -> None:
+        error = None if self.streamed is None else _left_to_the_reader(self.streamed)
         result, self.streamed = self.streamed or result, None
-        # A streamed run keeps some errors, such as too many turns, for its reader to raise.
-        if (error := getattr(result, "_stored_exception", None)) is not None:
+        if error is not None:
             outcome = Outcome("error", None, error)
         elif result.interruptions:
             outcome = _awaiting(result.interruptions)
@@ -61,6 +61,16 @@ class _Tool(Step):
         if self.failure is None and result.is_sdk_generated_error:
             self.failure = str(result.output)
         self.end(Outcome("ok", result.output))
+
+
+def _left_to_the_reader(streamed: Any) -> BaseException | None:
+    """A streamed run ends quietly on some errors, and reading its events then raises them."""
+    error: BaseException | None = streamed._stored_exception
+    limit = streamed.max_turns
+    is_over = limit is not None and streamed.current_turn > limit
+    if error is None and is_over and not streamed._max_turns_handled:
+        error = sys.modules["agents.exceptions"].MaxTurnsExceeded(f"Max turns ({limit}) exceeded")
+    return error
 
 
 def _awaiting(approvals: Any) -> Outcome:

@@ -1,6 +1,7 @@
 //! The commands, one to a file, and what they share.
 
 mod list;
+mod proxy;
 mod run;
 mod show;
 
@@ -15,6 +16,8 @@ use crate::Home;
 pub enum Command {
     /// Record a Python or Node program, unchanged: wakeline run -- python agent.py
     Run(run::Run),
+    /// Record a program in any language, by standing between it and its provider
+    Proxy(proxy::Proxy),
     /// List runs, newest first
     List(Box<list::List>),
     /// Show a run as a tree of steps
@@ -26,6 +29,7 @@ impl Command {
     pub fn execute(self, store: &StoreOption, home: &Home) -> Result<i32, Failure> {
         match self {
             Self::Run(run) => store.configure().and_then(|()| run.execute(home)),
+            Self::Proxy(proxy) => store.configure().and_then(|()| proxy.execute()),
             Self::List(list) => list.execute(&*store.open()?),
             Self::Show(show) => show.execute(&*store.open()?),
         }

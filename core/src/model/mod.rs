@@ -6,6 +6,7 @@ mod id;
 mod llm;
 mod payload;
 mod run;
+mod selector;
 mod time;
 
 pub use capture::Capture;
@@ -17,4 +18,5 @@ pub use run::{
     Arrival, Kind, Notes, Process, RequestHead, ResponseHead, Run, RunSummary, Source, Status,
     Step, Totals,
 };
+pub use selector::{Selector, wildcard_matches};
 pub use time::Timestamp;

@@ -29,7 +29,7 @@ pub struct Exchange {
 impl Exchange {
     /// Stores the request's head, and leaves `body` decoded and redacted.
     pub fn begin(request: RawRequest, body: &mut Payload, ledger: &mut Ledger) -> Self {
-        let RawRequest { api, method, url, headers } = request;
+        let RawRequest { api, method, url, headers, .. } = request;
         let mut head = RequestHead { method, url, headers: headers.to_map() };
         let request_encoding = head.headers.get("content-encoding").cloned();
         head.headers.shift_remove("content-length");

@@ -1,8 +1,10 @@
 //! Decides which steps outside any run share one. Each gets its own, except a retry, which joins
-//! the attempt before it; and with `split`, a step that goes on with a conversation or a burst.
+//! the attempt before it; an exchange with a key, as the proxy gives; and with `split`, a step that
+//! goes on with a conversation or a burst.
 
 use std::time::Duration;
 
+use super::message;
 use super::recent::Recent;
 use crate::model::{Kind, RunId, Timestamp};
 
@@ -15,6 +17,7 @@ pub struct Grouping {
     homes: Recent<RunId, RunId>,
     groups: Recent<RunId, Group>,
     failed: Recent<blake3::Hash, RunId>,
+    keyed: Recent<String, RunId>,
     has_failures: bool,
     latest: Option<RunId>,
 }
@@ -34,6 +37,7 @@ pub struct Stray<'a> {
     /// For a call that takes part in a conversation.
     pub request: Option<&'a [u8]>,
     pub predecessor: Option<RunId>,
+    pub group: Option<message::Group>,
 }
 
 impl Grouping {
@@ -51,13 +55,19 @@ impl Grouping {
             let group = *self.groups.get(&run?)?;
             (stray.at <= group.active.plus(window)).then_some((run?, group))
         };
-        let joined = within(retried, RETRY_WINDOW).or_else(|| {
-            let burst = within(self.latest, split?);
-            match stray.request {
-                Some(_) => within(stray.predecessor, split?)
-                    .or(burst.filter(|(_, group)| !group.has_conversation)),
-                None => burst.filter(|_| stray.kind != Kind::Agent),
-            }
+        let by_key = stray
+            .group
+            .as_ref()
+            .map(|group| within(self.keyed.get(&group.key).copied(), group.idle));
+        let joined = by_key.unwrap_or_else(|| {
+            within(retried, RETRY_WINDOW).or_else(|| {
+                let burst = within(self.latest, split?);
+                match stray.request {
+                    Some(_) => within(stray.predecessor, split?)
+                        .or(burst.filter(|(_, group)| !group.has_conversation)),
+                    None => burst.filter(|_| stray.kind != Kind::Agent),
+                }
+            })
         });
         let own = Group {
             started: stray.at,
@@ -67,7 +77,10 @@ impl Grouping {
         let (run, mut group) = joined.unwrap_or((stray.run, own));
         (group.active, group.has_conversation) =
             (stray.at, group.has_conversation || stray.request.is_some());
-        if split.is_some() || stray.request.is_some() {
+        if let Some(group) = &stray.group {
+            self.keyed.insert(group.key.clone(), run);
+        }
+        if split.is_some() || stray.group.is_some() || stray.request.is_some() {
             self.groups.insert(run, group);
         }
         if run != stray.run {

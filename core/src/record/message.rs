@@ -1,7 +1,7 @@
 //! What the agent's thread tells the writer. Nothing in here is redacted yet.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value};
 
@@ -166,6 +166,13 @@ pub struct RawRequest {
     pub method: String,
     pub url: String,
     pub headers: Headers,
+    pub group: Option<Group>,
+}
+
+/// Exchanges outside any run that have the same key share a run, until it rests for `idle`.
+pub struct Group {
+    pub key: String,
+    pub idle: Duration,
 }
 
 impl Message {

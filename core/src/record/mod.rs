@@ -6,22 +6,21 @@
 mod batch;
 mod body;
 mod enclosing;
+mod exchange;
 mod grouping;
 mod inference;
-mod recent;
-mod sessions;
-mod turn;
-
-mod exchange;
 mod json_store;
 mod ledger;
 mod lifecycle;
 mod message;
 mod queue;
+mod recent;
 mod recorder;
 mod scope;
+mod sessions;
 mod snapshot;
 mod tracker;
+mod turn;
 mod warning;
 mod writer;
 
@@ -31,6 +30,6 @@ pub use lifecycle::{
     EXIT_WAIT, Host, close, configure, current_settings, flush, guard_exit, guard_forks,
     open_store, set_command, set_host,
 };
-pub use message::{Ending, Headers, Site};
+pub use message::{Ending, Group, Headers, Site};
 pub use scope::{Begun, Request, Scope, begin, begin_exchange, wants_exchange};
 pub use snapshot::{MAX_CONTAINERS, MAX_NODES, Shape, Snapshot};

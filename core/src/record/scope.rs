@@ -5,7 +5,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use super::lifecycle;
-use super::message::{Begin, Ending, Headers, Message, News, RawRequest, Role, Site, Subject};
+use super::message::{
+    Begin, Ending, Group, Headers, Message, News, RawRequest, Role, Site, Subject,
+};
 use super::recorder::Recorder;
 use crate::gate::{self, Answer, Question};
 use crate::model::{Api, Capture, Kind, Payload, RunId, StepId, Timestamp, random};
@@ -43,6 +45,7 @@ pub struct Request<'a> {
     pub body: Option<&'a [u8]>,
     /// The user wrapped this client, so its requests are recorded whatever they are.
     pub is_asked_for: bool,
+    pub group: Option<Group>,
 }
 
 /// Begins a run or a step. `input` is called only if its value is needed.
@@ -75,11 +78,11 @@ fn is_kept_unrecognised(method: &str, url: &str, body: Option<&[u8]>) -> bool {
 /// `run_notes` are for the run that it gets if it has no parent.
 pub fn begin_exchange(
     parent: Option<Scope>,
-    request: &Request,
+    request: Request,
     headers: Headers,
     run_notes: Option<Payload>,
 ) -> Option<Begun> {
-    let &Request { method, url, body, is_asked_for } = request;
+    let Request { method, url, body, is_asked_for, group } = request;
     // A path alone, such as /messages, is too little to go on for a client that nobody wrapped.
     let seen = if is_asked_for { body } else { Some(body.unwrap_or_default()) };
     let api = Api::recognise(method, url, seen);
@@ -95,6 +98,7 @@ pub fn begin_exchange(
         method: method.into(),
         url: url.into(),
         headers,
+        group,
     }));
     Some(Begun {
         scope: Seat::find(recorder, parent, false).take(recorder, what, input, run_notes, answer),

@@ -108,8 +108,10 @@ impl Tracker {
         let site = what.site().cloned();
         let mut ledger =
             Ledger::new(&mut self.facts, step, tools.redactor, site.as_deref(), &mut known);
+        let mut group = None;
         let (kind, name, api, exchange) = match what {
-            Subject::Exchange(request) => {
+            Subject::Exchange(mut request) => {
+                group = request.group.take();
                 let exchange = Box::new(Exchange::begin(*request, &mut input, &mut ledger));
                 (exchange.kind(), exchange.name(), exchange.api, Some(exchange))
             }
@@ -135,6 +137,7 @@ impl Tracker {
             at: started,
             request: api.filter(|api| api.converses()).map(|_| &input.bytes[..]),
             predecessor: None,
+            group,
         };
         let (home, run_started) = self.find_run(role, api, stray, tools);
         let place = (role != Role::Stray).then_some(home);

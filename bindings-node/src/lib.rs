@@ -6,6 +6,7 @@ mod site;
 pub mod store;
 mod strings;
 mod tape;
+pub mod trial;
 
 use std::time::Duration;
 
@@ -19,7 +20,7 @@ use store::{Background, options};
 
 #[napi(catch_unwind)]
 pub fn attach(command: Vec<String>, is_main_thread: bool) {
-    record::set_host(move || Host { command: command.clone(), dies_when_idle: false });
+    record::set_host(move || Host { command: command.clone(), ..Host::default() });
     if !is_main_thread {
         record::guard_exit();
     }

@@ -6,7 +6,6 @@ use std::collections::HashMap;
 use napi::bindgen_prelude::*;
 use napi::{JsString, JsValue, sys};
 use napi_derive::napi;
-use wakeline_core::gate::Answer;
 use wakeline_core::model::{Capture, Payload, Status};
 use wakeline_core::record::{self, Begun, Ending, Headers, Request, Scope, Site};
 
@@ -24,6 +23,8 @@ pub fn site<'env>(
     capture_input: bool,
     capture_output: bool,
     is_hook: Option<bool>,
+    replay: Option<bool>,
+    form: Option<String>,
 ) -> Result<Unknown<'env>> {
     let kind = kind.parse().map_err(throw)?;
     crate::site::wrap(
@@ -33,6 +34,8 @@ pub fn site<'env>(
             name,
             is_run,
             is_hook: is_hook.unwrap_or(false),
+            replay: replay.unwrap_or(false),
+            form: form.as_deref().unwrap_or("call").parse().map_err(throw)?,
             redact,
             capture_input,
             capture_output,
@@ -84,8 +87,8 @@ pub fn begin_exchange<'env>(
 }
 
 #[napi(catch_unwind)]
-pub fn wants_exchange(method: String, url: String) -> bool {
-    record::wants_exchange(&method, &url)
+pub fn wants_exchange(method: String, url: String, parent: Unknown) -> bool {
+    record::wants_exchange(&method, &url, scope(parent))
 }
 
 #[napi(catch_unwind)]
@@ -132,12 +135,20 @@ pub fn end(token: Unknown, output: Unknown) {
 }
 
 #[napi(catch_unwind)]
-pub fn stop(token: Unknown, status: String, error: Unknown) -> Result<()> {
-    let status = status.parse().map_err(throw)?;
-    scope(token)
-        .into_iter()
-        .for_each(|scope| scope.end(Ending { error: snapshot(error), ..Ending::new(status) }));
+pub fn stop(token: Unknown, status: String, error: Unknown, output: Unknown) -> Result<()> {
+    let ending = ending(&status, error, output)?;
+    if let Some(scope) = scope(token) {
+        scope.end(ending);
+    }
     Ok(())
+}
+
+pub(crate) fn ending(status: &str, error: Unknown, output: Unknown) -> Result<Ending> {
+    Ok(Ending {
+        status: status.parse().map_err(throw)?,
+        output: capture(output),
+        error: snapshot(error),
+    })
 }
 
 fn capture(tape: Unknown) -> Capture {
@@ -145,7 +156,7 @@ fn capture(tape: Unknown) -> Capture {
     Capture::deferred(tape.capacity(), move || crate::tape::snapshot(&tape))
 }
 
-fn snapshot(tape: Unknown) -> Payload {
+pub(crate) fn snapshot(tape: Unknown) -> Payload {
     crate::tape::snapshot(&text(tape))
 }
 
@@ -153,12 +164,18 @@ fn given(notes: Unknown) -> Option<Payload> {
     notes.get_type().is_ok_and(|kind| kind == ValueType::String).then(|| snapshot(notes))
 }
 
-fn token(env: &Env, begun: Begun) -> Result<JsString<'_>> {
-    let Begun { scope, answer: Answer::Proceed } = begun;
-    env.create_string_latin1(scope.to_token())
+/// An answer follows its scope in the same string.
+fn token(env: &Env, Begun { scope, answer }: Begun) -> Result<JsString<'_>> {
+    let token = scope.to_token();
+    match answer {
+        None => env.create_string_latin1(token),
+        Some(answer) => {
+            env.create_string(String::from_utf8_lossy(&token) + answer.to_json().as_str())
+        }
+    }
 }
 
-fn scope(token: Unknown) -> Option<Scope> {
+pub(crate) fn scope(token: Unknown) -> Option<Scope> {
     let (mut buffer, mut length) = ([0u8; Scope::TOKEN_BYTES + 1], 0);
     // SAFETY: the handles are live, and at most the buffer's size is written. What is no string
     // leaves the length at 0.

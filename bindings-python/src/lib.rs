@@ -4,6 +4,7 @@ mod error;
 mod scope;
 mod site;
 mod store;
+mod trial;
 mod value;
 
 use pyo3::prelude::*;
@@ -23,6 +24,11 @@ mod _native {
     use crate::site::Site;
     #[pymodule_export]
     use crate::store::Store;
+    #[pymodule_export]
+    use crate::trial::{
+        Trial, is_ruled, miss, recording_path, resume, resume_exchange, unused_recordings,
+        want_hooks,
+    };
 
     #[pymodule_export]
     const VERSION: &str = wakeline_core::VERSION;
@@ -35,7 +41,7 @@ mod _native {
             let answer = Python::attach(|py| host.call0(py)?.extract(py));
             let (command, dies_when_idle): (Vec<OsString>, bool) = answer.unwrap_or_default();
             let command = command.iter().map(|word| word.to_string_lossy().into_owned()).collect();
-            Host { command, dies_when_idle }
+            Host { command, cwd: None, dies_when_idle }
         });
     }
 

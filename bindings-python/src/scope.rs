@@ -8,7 +8,6 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
-use wakeline_core::gate::Answer;
 use wakeline_core::model::{Capture, Kind, Status};
 use wakeline_core::record::{self, Begun, Ending, Headers, Request};
 
@@ -23,18 +22,22 @@ pub struct Scope {
     outer: Option<Py<Scope>>,
     /// For a block inside a generator: says whether the asker is that generator's consumer.
     is_suspended: OnceLock<Py<PyAny>>,
+    /// The gate's answer as JSON, unless that is just to proceed.
+    #[pyo3(get)]
+    answer: Option<String>,
     wants_output: bool,
     ended: AtomicBool,
 }
 
 impl Scope {
     fn new(begun: Begun, outer: Option<Bound<Scope>>, wants_output: bool) -> Self {
-        let Begun { scope, answer: Answer::Proceed } = begun;
+        let Begun { scope, answer } = begun;
         let wants_output = wants_output && scope.is_recorded();
         Self {
             scope,
             outer: outer.map(Bound::unbind),
             is_suspended: OnceLock::new(),
+            answer: answer.map(|answer| answer.to_json()),
             wants_output,
             ended: false.into(),
         }
@@ -43,6 +46,13 @@ impl Scope {
     pub fn of_step(begun: Begun, outer: Option<Bound<Scope>>, site: &record::Site) -> Self {
         // A model call's usage is read from its output, even where that is not kept.
         Self::new(begun, outer, site.capture_output || site.kind == Kind::Llm)
+    }
+
+    /// Its trial ends it.
+    pub fn of_trial(scope: record::Scope, outer: Option<Bound<Scope>>) -> Self {
+        let scope = Self::new(Begun { scope, answer: None }, outer, false);
+        scope.ended.store(true, Relaxed);
+        scope
     }
 
     /// The parent of a step that begins while `current` is in the context variable.
@@ -161,7 +171,7 @@ pub fn note_crash(error: &Bound<PyAny>) {
     record::note_crash(value::snapshot(error));
 }
 
-fn bytes(chunk: &Bound<PyAny>) -> Vec<u8> {
+pub fn bytes(chunk: &Bound<PyAny>) -> Vec<u8> {
     let copy =
         || chunk.py().get_type::<PyBytes>().call1((chunk,)).ok()?.cast_into::<PyBytes>().ok();
     chunk
@@ -174,7 +184,7 @@ fn bytes(chunk: &Bound<PyAny>) -> Vec<u8> {
 }
 
 /// Reads pairs of bytes or of strings.
-fn header_lines(pairs: &Bound<PyAny>) -> Headers {
+pub fn header_lines(pairs: &Bound<PyAny>) -> Headers {
     let mut headers = Headers(Vec::with_capacity(1024));
     for pair in pairs.try_iter().into_iter().flatten().map_while(Result::ok) {
         let Ok((name, value)) = pair.extract::<(Bound<PyAny>, Bound<PyAny>)>() else { continue };

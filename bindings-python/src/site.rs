@@ -31,7 +31,8 @@ struct Parameters(
 #[pymethods]
 impl Site {
     #[new]
-    #[pyo3(signature = (kind, name, is_run, redact, capture, parameters=None, hook=false))]
+    #[pyo3(signature = (kind, name, is_run, redact, capture, parameters=None, hook=false, replay=false, form="call"))]
+    #[expect(clippy::too_many_arguments, reason = "they are a site's fields")]
     fn new(
         kind: &str,
         name: &Bound<PyString>,
@@ -40,14 +41,19 @@ impl Site {
         capture: (bool, bool),
         parameters: Option<Parameters>,
         hook: bool,
+        replay: bool,
+        form: &str,
     ) -> PyResult<Self> {
         let kind = kind.parse().map_err(|error| raise(name.py(), &error))?;
+        let form = form.parse().map_err(|error| raise(name.py(), &error))?;
         let name = value::with_text(name, str::to_owned);
         let site = record::Site {
             kind,
             name,
             is_run,
             is_hook: hook,
+            replay,
+            form,
             redact,
             capture_input: capture.0,
             capture_output: capture.1,

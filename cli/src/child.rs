@@ -6,6 +6,11 @@ use std::process::{Command, ExitStatus};
 #[cfg(unix)]
 pub use unix::{exit_code, signal, wait};
 
+/// Whether the user stopped it, with Ctrl-C or a signal.
+pub fn was_stopped(status: ExitStatus) -> bool {
+    signal(status).is_some() || status.code() == Some(130)
+}
+
 #[cfg(not(unix))]
 pub fn wait(command: &mut Command) -> io::Result<ExitStatus> {
     // The console gives Ctrl-C to the child too, and this process must stay to end the run.
@@ -40,6 +45,10 @@ mod unix {
             .into_iter()
             .filter(|&signal| take_over(signal));
         let mut signals = SignalsInfo::<WithOrigin>::new(passed.chain([SIGCHLD]))?;
+        for stream in 0..=2 {
+            // SAFETY: this only clears close-on-exec, which Node sets on its standard streams.
+            unsafe { libc::fcntl(stream, libc::F_SETFD, 0) };
+        }
         let mut child = command.spawn()?;
         loop {
             if let Some(status) = child.try_wait()? {

@@ -132,3 +132,9 @@ pub fn harmless(text: &str) -> String {
 pub fn report(message: &str) {
     writeln!(io::stderr(), "wakeline: {}", harmless(message)).ok();
 }
+
+/// Several lines on standard error.
+pub fn report_lines(message: &str) {
+    let lines: Vec<_> = message.lines().map(harmless).collect();
+    writeln!(io::stderr(), "wakeline: {}", lines.join("\n")).ok();
+}

@@ -55,7 +55,15 @@ fn head(terminal: &mut Terminal, run: &RunSummary) -> io::Result<()> {
     let rows = [
         ("id", PLAIN, Some(run.id.to_string())),
         ("started", PLAIN, Some(figures::moment(root.started))),
-        ("command", PLAIN, run.process.as_ref().map(|process| command(&process.command))),
+        (
+            "command",
+            PLAIN,
+            run.process
+                .as_ref()
+                .map(|process| command(&process.command))
+                .filter(|command| !command.is_empty()),
+        ),
+        ("parent", PLAIN, notes.parent.clone()),
         ("session", PLAIN, notes.session.clone()),
         ("user", PLAIN, notes.user.clone()),
         ("request", PLAIN, notes.request_id.clone()),

@@ -40,6 +40,21 @@ pub enum Error {
     #[error("the prefix {prefix:?} is ambiguous. Give more of one of these ids: {}", .ids.join(", "))]
     AmbiguousRun { prefix: String, ids: Vec<String> },
 
+    #[error("there is no recording {path}. {advice}")]
+    NoRecording { path: PathBuf, advice: String },
+
+    #[error("{path}:{line}: this recording is damaged: {why}. Restore it, or record it again")]
+    BadRecording { path: PathBuf, line: usize, why: String },
+
+    #[error(
+        "the recording {path} has format {found}, which is newer than this wakeline reads \
+         (up to {supported}). Upgrade wakeline"
+    )]
+    NewerRecording { path: PathBuf, found: u64, supported: u64 },
+
+    #[error("cannot {doing} {path}: {why}")]
+    File { doing: &'static str, path: PathBuf, why: String },
+
     #[error("{0}")]
     Usage(String),
 
@@ -48,6 +63,10 @@ pub enum Error {
 }
 
 impl Error {
+    pub fn file(doing: &'static str, path: &std::path::Path) -> impl Fn(std::io::Error) -> Self {
+        move |error| Self::File { doing, path: path.into(), why: error.to_string() }
+    }
+
     pub fn code(&self) -> &'static str {
         match self {
             Self::NotAStore { .. } => "not_a_store",
@@ -59,6 +78,10 @@ impl Error {
             Self::WrongKey { .. } => "wrong_key",
             Self::UnknownRun { .. } | Self::NoRuns { .. } => "unknown_run",
             Self::AmbiguousRun { .. } => "ambiguous_run",
+            Self::NoRecording { .. } => "no_recording",
+            Self::BadRecording { .. } => "bad_recording",
+            Self::NewerRecording { .. } => "newer_recording",
+            Self::File { .. } => "io",
             Self::Usage(_) => "usage",
             Self::Internal(_) => "internal",
         }
@@ -76,6 +99,10 @@ impl Error {
             Self::UnknownRun { .. } | Self::NoRuns { .. } | Self::AmbiguousRun { .. } => {
                 "RunLookupError"
             }
+            Self::NoRecording { .. }
+            | Self::BadRecording { .. }
+            | Self::NewerRecording { .. }
+            | Self::File { .. } => "RecordingError",
             Self::Usage(_) => "UsageError",
             Self::Internal(_) => "WakelineError",
         }

@@ -107,46 +107,6 @@ fn container_end(text: &[u8], mut at: usize) -> Option<usize> {
     }
 }
 
-/// JSON Pointers to the innermost values that hold the sorted `offsets`, each once.
-pub fn pointers(text: &[u8], offsets: &[usize]) -> Vec<String> {
-    let mut found = Vec::new();
-    collect_pointers(text, 0, offsets, String::new(), 0, &mut found);
-    found
-}
-
-fn collect_pointers(
-    text: &[u8],
-    at: usize,
-    mut offsets: &[usize],
-    path: String,
-    depth: usize,
-    found: &mut Vec<String>,
-) {
-    let mut in_no_child = false;
-    let keyed = text.get(skip_space(text, at)) == Some(&b'{');
-    for (index, child) in children(text, at).enumerate() {
-        if offsets.is_empty() || depth == MAX_DEPTH {
-            break;
-        }
-        let (before, rest) = offsets.split_at(offsets.partition_point(|&o| o < child.value.start));
-        let (inside, after) = rest.split_at(rest.partition_point(|&o| o < child.value.end));
-        in_no_child |= !before.is_empty();
-        offsets = after;
-        if !inside.is_empty() {
-            let name = match keyed {
-                true => serde_json::from_slice(&text[child.key.start - 1..=child.key.end])
-                    .unwrap_or_default(),
-                false => index.to_string(),
-            };
-            let path = format!("{path}/{}", name.replace('~', "~0").replace('/', "~1"));
-            collect_pointers(text, child.value.start, inside, path, depth + 1, found);
-        }
-    }
-    if in_no_child || !offsets.is_empty() {
-        found.push(path);
-    }
-}
-
 /// Rewrites each escaped lone surrogate, which strict parsers refuse, as U+FFFD.
 pub fn mend_surrogates(text: &mut [u8]) {
     let unit = |text: &[u8], at: usize| {
@@ -166,4 +126,61 @@ pub fn mend_surrogates(text: &mut [u8]) {
             _ => {}
         }
     }
+}
+
+/// Shows `visit` each value with its path, outermost first. It says whether to look inside.
+pub fn walk(text: &[u8], visit: &mut impl FnMut(&[String], Range<usize>) -> bool) {
+    let start = skip_space(text, 0);
+    if let Some(end) = value_end(text, start) {
+        walk_from(text, start..end, &mut Vec::new(), visit);
+    }
+}
+
+fn walk_from(
+    text: &[u8],
+    value: Range<usize>,
+    path: &mut Vec<String>,
+    visit: &mut impl FnMut(&[String], Range<usize>) -> bool,
+) {
+    if !visit(path, value.clone()) || path.len() > MAX_DEPTH {
+        return;
+    }
+    for (index, child) in children(text, value.start).enumerate() {
+        path.push(match text[value.start] {
+            b'{' => serde_json::from_slice(&text[child.key.start - 1..=child.key.end])
+                .unwrap_or_default(),
+            _ => index.to_string(),
+        });
+        walk_from(text, child.value, path, visit);
+        path.pop();
+    }
+}
+
+/// For each of the sorted `offsets`, the path of the innermost value that holds it.
+pub fn paths(text: &[u8], offsets: &[usize]) -> Vec<Vec<String>> {
+    let mut paths = vec![Vec::new(); offsets.len()];
+    walk(text, &mut |path, value| {
+        let [from, to] =
+            [value.start, value.end].map(|edge| offsets.partition_point(|&at| at < edge));
+        paths[from..to].iter_mut().for_each(|found| path.clone_into(found));
+        from < to
+    });
+    paths
+}
+
+pub fn pointer(path: &[String]) -> String {
+    path.iter().flat_map(|key| ["/".into(), key.replace('~', "~0").replace('/', "~1")]).collect()
+}
+
+/// The text without the white space between its tokens.
+pub fn compact(text: &[u8]) -> Vec<u8> {
+    let (mut out, mut at) = (Vec::with_capacity(text.len()), 0);
+    while let Some(&byte) = text.get(at) {
+        let end = if byte == b'"' { string_end(text, at).unwrap_or(text.len()) } else { at + 1 };
+        if !byte.is_ascii_whitespace() {
+            out.extend_from_slice(&text[at..end]);
+        }
+        at = end;
+    }
+    out
 }

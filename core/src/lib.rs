@@ -4,6 +4,7 @@ mod allocator;
 mod error;
 pub mod fork;
 pub mod gate;
+pub mod interchange;
 pub mod json;
 pub mod model;
 pub mod pipeline;

@@ -1,7 +1,9 @@
 //! The commands, one to a file, and what they share.
 
+mod export;
 mod list;
 mod proxy;
+mod replay;
 mod run;
 mod show;
 
@@ -17,11 +19,15 @@ pub enum Command {
     /// Record a Python or Node program, unchanged: wakeline run -- python agent.py
     Run(run::Run),
     /// Record a program in any language, by standing between it and its provider
-    Proxy(proxy::Proxy),
+    Proxy(Box<proxy::Proxy>),
     /// List runs, newest first
     List(Box<list::List>),
     /// Show a run as a tree of steps
     Show(show::Show),
+    /// Run a program again on a run's recorded answers: exactly, forked, or with faults
+    Replay(Box<replay::Replay>),
+    /// Write a run as a recording, to commit beside tests
+    Export(export::Export),
 }
 
 impl Command {
@@ -31,7 +37,9 @@ impl Command {
             Self::Run(run) => store.configure().and_then(|()| run.execute(home)),
             Self::Proxy(proxy) => store.configure().and_then(|()| proxy.execute()),
             Self::List(list) => list.execute(&*store.open()?),
-            Self::Show(show) => show.execute(&*store.open()?),
+            Self::Show(show) => show.execute(store),
+            Self::Replay(replay) => store.configure().and_then(|()| replay.execute(home)),
+            Self::Export(export) => export.execute(store),
         }
     }
 }

@@ -5,12 +5,15 @@ use std::time::Duration;
 
 use clap::Args;
 use serde_json::{Map, json};
-use wakeline_core::{Error, record};
+use wakeline_core::Error;
+use wakeline_core::model::Status;
+use wakeline_core::record::{self, Ending, Setup, Trial};
 
 use super::Failure;
 use crate::proxy::{self, Access, Upstreams};
+use crate::rules::{self, RuleFlags};
 use crate::signals::Stop;
-use crate::terminal::{PLAIN, Terminal};
+use crate::terminal::{self, PLAIN, Terminal};
 
 #[derive(Args)]
 pub struct Proxy {
@@ -29,6 +32,11 @@ pub struct Proxy {
     /// Calls with no x-wakeline-run or traceparent header share a run until it rests this long
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
     idle: Duration,
+    /// Answer from this run or recording, and forward nothing
+    #[arg(long, value_name = "RUN")]
+    replay: Option<String>,
+    #[command(flatten)]
+    rules: RuleFlags,
 }
 
 impl Proxy {
@@ -45,6 +53,19 @@ impl Proxy {
         providers.extend(self.upstream);
         record::configure(Map::from_iter([("providers".to_owned(), json!(providers))]))?;
 
+        // The proxy's own command line is not the program's, and may hold the token.
+        record::set_command(Vec::new(), None);
+        let advice = || "If the change is intended, record again".to_owned();
+        let original = self.replay.map(|run| Setup::original(&run, advice())).transpose()?;
+        let rules = self.rules.options()?;
+        let has_rules = original.is_some() || !rules.is_empty();
+        let setup = Setup { original, rules, is_runless: true, ..Setup::default() };
+        let trial = has_rules.then(|| Trial::begin(None, &setup)).transpose()?;
+        trial
+            .iter()
+            .flat_map(|trial| &trial.warnings)
+            .for_each(|warning| terminal::report(warning));
+
         let address = SocketAddr::new(self.host, self.port);
         let listener =
             TcpListener::bind(address).map_err(Failure::doing(format!("listen on {address}")))?;
@@ -54,8 +75,9 @@ impl Proxy {
             if self.token.is_some() { "/TOKEN" } else { "" }
         );
         let stop = Stop::watch().map_err(Failure::doing("watch for signals"))?;
-        let server = proxy::start(listener, access, Upstreams::new(providers), self.idle)
-            .map_err(Failure::doing("start the proxy"))?;
+        let server =
+            proxy::start(listener, access, Upstreams::new(providers), self.idle, trial.as_ref())
+                .map_err(Failure::doing("start the proxy"))?;
 
         let mut terminal = Terminal::new();
         terminal.paragraph(
@@ -67,7 +89,9 @@ impl Proxy {
         stop.wait();
         server.shutdown_timeout(Duration::from_secs(1));
         record::close();
-        Ok(0)
+        let report = trial.map(|trial| trial.end(Ending::new(Status::Ok))).transpose()?;
+        report.iter().for_each(rules::print_report);
+        Ok(report.is_some_and(|report| report.failure.is_some()).into())
     }
 }
 

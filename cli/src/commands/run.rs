@@ -1,20 +1,19 @@
 //! `wakeline run`.
 
 use std::ffi::OsString;
-use std::io::{ErrorKind, IsTerminal};
+use std::io::IsTerminal;
 use std::path::Path;
-use std::process::{Command, ExitStatus};
 use std::sync::Arc;
 
 use clap::Args;
 use serde_json::json;
-use wakeline_core::model::{Capture, ErrorInfo, Kind, Payload, Status};
-use wakeline_core::record::{self, CLAIM_VARIABLE, Ending, PARENT_VARIABLE, Scope, Site};
-use wakeline_core::store::Filter;
+use wakeline_core::model::{Capture, Kind, Payload};
+use wakeline_core::record::{self, PARENT_VARIABLE, Scope, Site};
 
 use super::Failure;
-use crate::hooks::{self, Home};
-use crate::{child, terminal};
+use crate::hooks::Home;
+use crate::launch::{self, Launch};
+use crate::terminal;
 
 const MAX_NAME_WORDS: usize = 3;
 
@@ -39,35 +38,16 @@ pub struct Run {
 
 impl Run {
     pub fn execute(self, home: &Home) -> Result<i32, Failure> {
-        let words: Vec<String> =
-            self.command.iter().map(|word| word.to_string_lossy().into_owned()).collect();
-        let scratch = tempfile::Builder::new()
-            .prefix("wakeline-")
-            .tempdir()
-            .map_err(Failure::doing("make a temporary folder"))?;
-        let settings = record::current_settings();
-        let mut command = Command::new(&self.command[0]);
-        command.args(&self.command[1..]).env("WAKELINE_DIR", settings.location.folder());
-        command.envs(
-            hooks::variables(home, scratch.path())
-                .map_err(Failure::doing("install the start-up hooks"))?,
-        );
-        command.envs(self.http.then_some(("WAKELINE_HTTP", "1")));
-
-        let run = self.split.is_none().then(|| self.begin(&words));
-        match run {
-            Some(run) => command
-                .envs(record::child_environment(Some(run)))
-                .env(CLAIM_VARIABLE, scratch.path().join("claim")),
-            None => command
-                .env_remove(PARENT_VARIABLE)
-                .envs(self.split.map(|idle| ("WAKELINE_SPLIT", idle.to_string()))),
-        };
-        let result = child::wait(&mut command);
-        drop(scratch);
+        let mut launch = Launch::new(&self.command, home)?;
+        launch.command.envs(self.http.then_some(("WAKELINE_HTTP", "1")));
+        if let Some(idle) = self.split {
+            launch.command.env_remove(PARENT_VARIABLE).env("WAKELINE_SPLIT", idle.to_string());
+        }
+        let run = self.split.is_none().then(|| self.begin(&launch::text(&self.command)));
+        let result = launch.wait(run);
 
         if let Some(run) = run.filter(|run| run.is_recorded()) {
-            run.end(ending(run, &result));
+            run.end(launch::ending(run, &result));
             record::close();
             if std::io::stderr().is_terminal() {
                 terminal::report(&format!(
@@ -76,27 +56,17 @@ impl Run {
                 ));
             }
         }
-        Ok(result.map_or_else(
-            |error| {
-                terminal::report(&format!("cannot run {:?}: {error}", words[0]));
-                // As a shell does.
-                if error.kind() == ErrorKind::NotFound { 127 } else { 126 }
-            },
-            child::exit_code,
-        ))
+        Ok(launch::exit_code(result))
     }
 
     fn begin(&self, words: &[String]) -> Scope {
-        record::set_command(words.to_vec());
+        record::set_command(words.to_vec(), None);
         let site = Site {
             is_run: true,
             ..Site::new(Kind::Agent, self.name.clone().unwrap_or_else(|| name(words)))
         };
         let notes = Payload::of(&json!({ "tags": self.tag, "name": self.name }));
-        let run = record::begin(None, &Arc::new(site), Capture::default, Some(notes)).scope;
-        // The command may look for its run, or outrun this process to the store.
-        record::flush(record::EXIT_WAIT);
-        run
+        record::begin(None, &Arc::new(site), Capture::default, Some(notes)).scope
     }
 }
 
@@ -115,44 +85,4 @@ fn name(words: &[String]) -> String {
         }
     }
     name.join(" ")
-}
-
-/// The program's own account of a failure, if it gave one, says more than its exit status.
-fn ending(run: Scope, result: &std::io::Result<ExitStatus>) -> Ending {
-    let filter = Filter { id: Some(run.run()), ..Filter::default() };
-    let told = record::open_store(None, None)
-        .and_then(|store| store.runs(&filter))
-        .ok()
-        .and_then(|mut runs| runs.pop());
-    let (status, error) =
-        told.map_or((Status::Running, None), |told| (told.root.status, told.root.error));
-    let failure = |kind: &str, message: String| Ending {
-        error: Payload::of(
-            &error.clone().filter(|error| error.stack.is_some()).unwrap_or(ErrorInfo {
-                kind: kind.into(),
-                message,
-                stack: None,
-            }),
-        ),
-        ..Ending::new(Status::Error)
-    };
-    match result.as_ref().map(|&exit| (exit.code(), child::signal(exit))) {
-        Ok((Some(0), _)) => {
-            Ending::new(if status == Status::Running { Status::Ok } else { status })
-        }
-        Ok((Some(130), _) | (_, Some(signal_hook::consts::SIGINT))) => {
-            Ending::new(Status::Cancelled)
-        }
-        Ok((Some(code), _)) => {
-            failure("ExitStatus", format!("the command exited with status {code}"))
-        }
-        Ok((None, signal)) => {
-            let ended = failure(
-                "Signal",
-                format!("the command was ended by signal {}", signal.unwrap_or(0)),
-            );
-            Ending { status: Status::Interrupted, ..ended }
-        }
-        Err(error) => failure("StartFailure", error.to_string()),
-    }
 }

@@ -8,12 +8,14 @@ use axum::extract::{Request, State};
 use axum::http::{HeaderMap, Method, StatusCode, header};
 use axum::response::Response;
 use futures_util::stream;
-use serde_json::json;
-use wakeline_core::gate::Answer;
-use wakeline_core::model::{ErrorInfo, Payload, Status};
-use wakeline_core::record::{self, Begun, Ending, Group, Headers, Scope};
+use serde_json::{Value, json};
+use wakeline_core::Error;
+use wakeline_core::gate::{self, Action};
+use wakeline_core::model::{Payload, Status};
+use wakeline_core::record::{self, Begun, Ending, Group, Headers};
 
-use super::{Proxy, Refusal};
+use super::step::Step;
+use super::{Proxy, Refusal, answer};
 
 const MAX_REQUEST_BYTES: usize = 128 << 20;
 /// How long a run that a header names stays open to more calls.
@@ -40,7 +42,7 @@ pub async fn forward(
     request: Request,
 ) -> Result<Response, Refusal> {
     let (mut head, body) = request.into_parts();
-    let url = proxy
+    let mut url = proxy
         .upstreams
         .url(proxy.access.admit(head.uri.path(), &head.headers)?, head.uri.query())?;
     let too_large = || {
@@ -56,31 +58,53 @@ pub async fn forward(
     if announced > Some(MAX_REQUEST_BYTES) {
         return Err(too_large());
     }
-    let body = to_bytes(body, MAX_REQUEST_BYTES).await.map_err(|_| too_large())?;
-    let (group, run_notes) = group(&head.headers, proxy.idle);
+    let mut body = to_bytes(body, MAX_REQUEST_BYTES).await.map_err(|_| too_large())?;
+    let (group, mut run_notes) = group(&head.headers, proxy.idle);
     strip(&mut head.headers);
 
     let request = record::Request {
         method: head.method.as_str(),
         url: url.as_str(),
         body: Some(&body),
-        is_asked_for: head.method == Method::POST,
+        // Under a replay, not even a request for a list of models goes out unseen.
+        is_asked_for: head.method == Method::POST || proxy.parent.is_some(),
         group: Some(group),
     };
-    let begun = record::begin_exchange(None, request, lines(&head.headers), run_notes);
-    let step = Step(begun.map(|Begun { scope, answer: Answer::Proceed }| scope));
+    run_notes["parent"] = json!(proxy.parent);
+    let run_notes = Some(Payload::of(&run_notes));
+    let begun = record::begin_exchange(proxy.scope, request, lines(&head.headers), run_notes);
+    let (scope, answer) =
+        begun.map_or((None, None), |Begun { scope, answer }| (Some(scope), answer));
+    let step = Step(scope);
 
+    if let Some(answer) = &answer {
+        answer::pause(answer.wait).await;
+        let Action::Proceed { body: edited, url: moved, .. } = &answer.action else {
+            return answer::act(answer.action.clone(), step);
+        };
+        edited.iter().for_each(|edited| body = edited.0.clone().into());
+        url = moved.as_deref().and_then(|moved| moved.parse().ok()).unwrap_or(url);
+        // What is to be spoilt must come back readable.
+        head.headers.remove(header::ACCEPT_ENCODING);
+        head.headers.remove(header::CONTENT_LENGTH);
+    }
+    let unreachable = |step: Step, error| {
+        Refusal(StatusCode::BAD_GATEWAY, format!("cannot reach the upstream: {}", step.fail(error)))
+    };
     let sent = proxy.client.request(head.method, url).headers(head.headers).body(body).send().await;
     let mut upstream = match sent {
         Ok(upstream) => upstream,
-        Err(error) => {
-            return Err(Refusal(
-                StatusCode::BAD_GATEWAY,
-                format!("cannot reach the upstream: {}", step.fail(error)),
-            ));
-        }
+        Err(error) => return Err(unreachable(step, error)),
     };
     let (status, mut headers) = (upstream.status(), std::mem::take(upstream.headers_mut()));
+    if let Some(answer) = answer.filter(|answer| answer.then.is_some()) {
+        let real = match upstream.bytes().await {
+            Ok(body) => lines(&headers).with_body(status.as_u16(), body.into()),
+            Err(error) => return Err(unreachable(step, error)),
+        };
+        let failed = |error: Error| Refusal(StatusCode::INTERNAL_SERVER_ERROR, error.to_string());
+        return answer::act(gate::resume_exchange(&answer, real).map_err(failed)?.action, step);
+    }
     step.0.iter().for_each(|scope| scope.respond(status.as_u16(), lines(&headers)));
     strip(&mut headers);
 
@@ -102,37 +126,8 @@ pub async fn forward(
     Ok(response)
 }
 
-/// Dropped unfinished, as when the client hangs up, it is cancelled.
-struct Step(Option<Scope>);
-
-impl Step {
-    fn end(&mut self, ending: Ending) {
-        if let Some(scope) = self.0.take() {
-            scope.end(ending);
-        }
-    }
-
-    /// Returns the error's causes, without the URL, which may hold a key.
-    fn fail(mut self, error: reqwest::Error) -> String {
-        let error = error.without_url();
-        let causes =
-            std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
-        let message = causes.map(ToString::to_string).collect::<Vec<_>>().join(": ");
-        let error =
-            ErrorInfo { kind: "ConnectionError".into(), message: message.clone(), stack: None };
-        self.end(Ending { error: Payload::of(&error), ..Ending::new(Status::Error) });
-        message
-    }
-}
-
-impl Drop for Step {
-    fn drop(&mut self) {
-        self.end(Ending::new(Status::Cancelled));
-    }
-}
-
 /// Which calls share a run, and what is noted on that run.
-fn group(headers: &HeaderMap, idle: Duration) -> (Group, Option<Payload>) {
+fn group(headers: &HeaderMap, idle: Duration) -> (Group, Value) {
     let text = |name| {
         headers
             .get(name)
@@ -150,18 +145,18 @@ fn group(headers: &HeaderMap, idle: Duration) -> (Group, Option<Payload>) {
         (None, Some(trace)) => {
             (format!("trace {trace}"), json!({ "metadata": { "trace_id": trace } }))
         }
-        (None, None) => return (Group { key: String::new(), idle }, None),
+        (None, None) => return (Group { key: String::new(), idle }, json!({})),
     };
-    (Group { key, idle: NAMED_IDLE }, Some(Payload::of(&notes)))
+    (Group { key, idle: NAMED_IDLE }, notes)
 }
 
-fn strip(headers: &mut HeaderMap) {
+pub fn strip(headers: &mut HeaderMap) {
     for name in NOT_PASSED {
         headers.remove(*name);
     }
 }
 
-fn lines(headers: &HeaderMap) -> Headers {
+pub fn lines(headers: &HeaderMap) -> Headers {
     let mut lines = Headers::default();
     headers.iter().for_each(|(name, value)| lines.push(name.as_ref(), value.as_bytes()));
     lines

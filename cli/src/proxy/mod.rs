@@ -1,7 +1,9 @@
 //! Records the model calls of a program in any language, by standing between it and its provider.
 
 mod access;
+mod answer;
 mod forward;
+mod step;
 mod upstreams;
 
 use std::io;
@@ -14,6 +16,8 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::serve::ListenerExt;
 use tokio::runtime::Runtime;
+use wakeline_core::model::RunId;
+use wakeline_core::record::{Scope, Trial};
 
 pub use access::Access;
 pub use upstreams::Upstreams;
@@ -23,6 +27,10 @@ struct Proxy {
     upstreams: Upstreams,
     idle: Duration,
     client: reqwest::Client,
+    /// Carries the rules, if there are any.
+    scope: Option<Scope>,
+    /// The run that is replayed.
+    parent: Option<RunId>,
 }
 
 /// Serves until the runtime is shut down.
@@ -31,6 +39,7 @@ pub fn start(
     access: Access,
     upstreams: Upstreams,
     idle: Duration,
+    trial: Option<&Trial>,
 ) -> io::Result<Runtime> {
     // One thread carries far more than a provider answers, and hands nothing between threads.
     let runtime =
@@ -48,6 +57,8 @@ pub fn start(
         upstreams,
         idle,
         client,
+        scope: trial.map(Trial::scope),
+        parent: trial.and_then(|trial| trial.parent),
     }));
     listener.set_nonblocking(true)?;
     let listener = tokio::net::TcpListener::from_std(listener)?.tap_io(|socket| {

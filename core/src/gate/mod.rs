@@ -1,31 +1,33 @@
 //! Every step passes this gate as it begins, and the binding does what it answers.
+//!
+//! A step that carries no rules asks nothing. Otherwise its rules and those around them decide, in
+//! this order: edits, faults, set results, mocks, the replay, and whether it may go live.
 
-use crate::model::{Capture, Kind, Source};
+mod answer;
+mod decision;
+mod difference;
+mod edit;
+pub mod fault;
+mod ignore;
+mod injection;
+mod matching;
+mod mock;
+mod options;
+mod question;
+mod recorded;
+pub mod remote;
+mod replay;
+mod reply;
+mod report;
+mod rules;
+pub mod sample;
+mod target;
 
-/// What a rule may look at. A step's index and parent are left out on purpose: they change with
-/// timing, so a step is matched by kind, name and input alone.
-pub struct Question<'a> {
-    pub kind: Kind,
-    /// Empty for an HTTP exchange, whose name comes from its request.
-    pub name: &'a str,
-    pub input: &'a Capture,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Answer {
-    /// Run the real thing.
-    Proceed,
-}
-
-impl Answer {
-    pub fn source(self) -> Source {
-        match self {
-            Self::Proceed => Source::Live,
-        }
-    }
-}
-
-/// No rules can be set, so every step proceeds.
-pub fn ask(_: &Question) -> Answer {
-    Answer::Proceed
-}
+pub use answer::{Action, Answer, Bytes, Cause, Ruling};
+pub use decision::{ask, miss};
+pub use injection::{resume, resume_exchange};
+pub use options::{FaultOption, MockOptions, Options};
+pub use question::{Asker, Form, Question};
+pub use replay::Original;
+pub use report::{Report, Saved};
+pub use rules::RulesId;

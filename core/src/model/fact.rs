@@ -25,6 +25,8 @@ pub enum Label {
     Model = 5,
     /// A point that its conversation reached.
     Turn = 6,
+    /// The run of the command or the test that it came after.
+    Follows = 7,
 }
 
 /// Stored by position: new variants go last. `P` is how a value is held.

@@ -40,6 +40,8 @@ pub struct StepId(pub u64);
 impl StepId {
     /// Stands for the run itself, which is stored like a step at the root of the tree.
     pub const ROOT: StepId = StepId(0);
+    /// The root in messages about a test's run, whose program may adopt it in the same process.
+    pub const HOST: StepId = StepId(u64::MAX);
 }
 
 /// Names one recording process for as long as the store lasts; operating systems reuse pids.

@@ -7,6 +7,7 @@ use serde_json::Value;
 ///
 /// The store keeps it by the position of its variant, so new variants go last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Api {
     /// A model call with no HTTP: the bodies are a function's arguments and result.
     Manual,
@@ -95,6 +96,7 @@ pub struct ToolDefinition {
 
 /// Token counts. `None` means that the provider did not say.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Usage {
     /// Includes cache reads and writes.
     pub input_tokens: Option<u64>,

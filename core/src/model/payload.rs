@@ -1,6 +1,7 @@
 //! A recorded value: its bytes, and marks that say what JSON alone cannot.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
@@ -104,9 +105,52 @@ impl Payload {
 
     /// JSON Pointers to the values that hold a mask.
     pub fn masked_paths(&self) -> Vec<String> {
-        let masks = self.marks.iter().filter(|mark| matches!(mark.kind, MarkKind::Mask { .. }));
-        let mut offsets: Vec<usize> = masks.map(|mark| mark.at).collect();
-        offsets.sort_unstable();
-        json::pointers(&self.bytes, &offsets)
+        let masks = self.located(|kind| matches!(kind, MarkKind::Mask { .. }));
+        let mut pointers: Vec<_> = masks.map(|(path, _)| json::pointer(&path)).collect();
+        pointers.dedup();
+        pointers
+    }
+
+    pub fn masks(&self) -> impl Iterator<Item = Range<usize>> {
+        self.marks.iter().filter_map(|mark| match mark.kind {
+            MarkKind::Mask { len, .. } => {
+                Some(mark.at..mark.at + len).filter(|span| span.end <= self.bytes.len())
+            }
+            _ => None,
+        })
+    }
+
+    /// The type tags with their paths, outermost first.
+    pub fn types(&self) -> Vec<(Vec<String>, String)> {
+        let tags = self.located(|kind| matches!(kind, MarkKind::Type(_)));
+        tags.filter_map(|(path, mark)| match &mark.kind {
+            MarkKind::Type(tag) => Some((path, tag.to_string())),
+            _ => None,
+        })
+        .collect()
+    }
+
+    /// The `wanted` marks in order, each with the path of the value that it lies in.
+    pub fn located(
+        &self,
+        wanted: fn(&MarkKind) -> bool,
+    ) -> impl Iterator<Item = (Vec<String>, &Mark)> {
+        let mut marks: Vec<_> = self.marks.iter().filter(|mark| wanted(&mark.kind)).collect();
+        marks.sort_by_key(|mark| mark.at);
+        let offsets: Vec<_> = marks.iter().map(|mark| mark.at).collect();
+        let paths = if marks.is_empty() { Vec::new() } else { json::paths(&self.bytes, &offsets) };
+        paths.into_iter().zip(marks)
+    }
+
+    /// Stands for a value that the user chose not to record, which is not the same as none.
+    pub fn withheld() -> Self {
+        Self {
+            bytes: Vec::new(),
+            marks: vec![Mark { at: 0, kind: MarkKind::Type("withheld".into()) }],
+        }
+    }
+
+    pub fn is_withheld(&self) -> bool {
+        *self == Self::withheld()
     }
 }

@@ -44,6 +44,13 @@ words!(
     Source, "source": Live "live", Replay "replay", Mock "mock", Fault "fault", Inferred "inferred", Imported "imported"
 );
 
+impl Kind {
+    /// Whether such a step reaches outside the program, so that a replay answers it.
+    pub fn touches_world(self) -> bool {
+        matches!(self, Self::Llm | Self::Tool | Self::Http)
+    }
+}
+
 /// A run without its steps.
 #[derive(Clone, Debug)]
 pub struct RunSummary {
@@ -108,6 +115,16 @@ impl Step {
             response: None,
             arrivals: Vec::new(),
         }
+    }
+
+    /// The parts in which `output` arrived, each with the microseconds since the one before.
+    pub fn events<'a>(&self, mut output: &'a [u8]) -> impl Iterator<Item = (u64, &'a [u8])> {
+        let rest = Arrival { bytes: usize::MAX, micros: 0 };
+        let parts =
+            self.arrivals.iter().copied().chain([rest]).map(move |Arrival { bytes, micros }| {
+                (micros, output.split_off(..bytes.min(output.len())).unwrap_or_default())
+            });
+        parts.filter(|(_, part)| !part.is_empty())
     }
 
     pub fn duration_ms(&self) -> Option<f64> {
@@ -196,6 +213,8 @@ pub struct Process {
     pub command: Vec<String>,
     pub cwd: String,
     pub pid: u32,
+    /// Shows that this user recorded the command and the folder, so that they may be run again.
+    pub proof: Option<String>,
 }
 
 /// Header names are in lower case, and the values of a repeated header are joined by commas.

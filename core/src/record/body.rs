@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::ledger::Ledger;
 use crate::json;
-use crate::model::{Arrival, Mark, Payload};
+use crate::model::{Arrival, Mark, MarkKind, Payload};
 
 #[derive(Default)]
 pub struct Body {
@@ -49,6 +49,7 @@ impl Body {
     pub fn into_list(self, ledger: &Ledger) -> Payload {
         let mut list = self.payload;
         list.bytes.push(b']');
+        list.marks.insert(0, Mark { at: 0, kind: MarkKind::Type("generator".into()) });
         json::mend_surrogates(&mut list.bytes);
         let items: Vec<_> = json::children(&list.bytes, 0).map(|item| item.value).collect();
         ledger.redactor.stream(&mut list, items.into_iter(), ledger.extra());

@@ -4,8 +4,8 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use super::lifecycle;
-
-use super::scope::Scope;
+use super::scope::{Scope, Standing};
+use crate::gate::remote;
 use crate::model::Payload;
 
 /// The token of the scope that steps outside any run go under.
@@ -34,15 +34,20 @@ impl Enclosing {
 
 /// What a child process needs for its steps to go under `current`, in the same store.
 pub fn child_environment(current: Option<Scope>) -> Vec<(&'static str, OsString)> {
+    let gate =
+        Scope::rules_of(current).map(|rules| (remote::VARIABLE, remote::address(rules).into()));
+    let current = current.filter(|scope| scope.standing != Standing::Absent);
     let current = current.map(|scope| Enclosing { scope, claim: None });
-    let Some(Enclosing { scope, claim }) = current.or_else(Enclosing::inherited) else {
-        return Vec::new();
-    };
-    vec![
-        (PARENT_VARIABLE, String::from_utf8_lossy(&scope.to_token()).into_owned().into()),
-        (CLAIM_VARIABLE, claim.unwrap_or_default().into()),
-        ("WAKELINE_DIR", lifecycle::location().folder().into()),
-    ]
+    let run = current.or_else(Enclosing::inherited).map(|Enclosing { scope, claim }| {
+        let standing = if scope.is_recorded() { Standing::Recorded } else { scope.standing };
+        let token = Scope { standing, rules: None, ..scope }.to_token();
+        [
+            (PARENT_VARIABLE, String::from_utf8_lossy(&token).into_owned().into()),
+            (CLAIM_VARIABLE, claim.unwrap_or_default().into()),
+            ("WAKELINE_DIR", lifecycle::location().folder().into()),
+        ]
+    });
+    run.into_iter().flatten().chain(gate).collect()
 }
 
 /// Tells the run of `wakeline run` what this process died of.

@@ -70,16 +70,8 @@ impl Exchange {
         if self.api.is_some() { Kind::Llm } else { Kind::Http }
     }
 
-    /// The model that was asked for, or else the method and the address without its query.
     pub fn name(&self) -> String {
-        self.model.clone().unwrap_or_else(|| {
-            let address = self.url.split(['?', '#']).next().unwrap_or_default();
-            format!(
-                "{} {}",
-                self.method,
-                address.split_once("://").map_or(address, |(_, rest)| rest)
-            )
-        })
+        name(self.model.clone(), &self.method, &self.url)
     }
 
     pub fn add(&mut self, news: News, at: Duration) {
@@ -195,6 +187,14 @@ impl Exchange {
     }
 }
 
+/// The model that was asked for, or else the method and the address without its query.
+pub fn name(model: Option<String>, method: &str, url: &str) -> String {
+    model.unwrap_or_else(|| {
+        let address = url.split(['?', '#']).next().unwrap_or_default();
+        format!("{method} {}", address.split_once("://").map_or(address, |(_, rest)| rest))
+    })
+}
+
 /// Reads the result of a model call that used no HTTP.
 pub fn manual_call(
     request: &[u8],
@@ -252,7 +252,7 @@ fn error(kind: &str, message: &str) -> ErrorInfo {
 }
 
 /// Whether `body` was in `encoding`, and is now decoded.
-fn decode(encoding: Option<&Value>, body: &mut Payload, ends: &mut [usize]) -> bool {
+pub fn decode(encoding: Option<&Value>, body: &mut Payload, ends: &mut [usize]) -> bool {
     let decoded = encoding
         .and_then(Value::as_str)
         .and_then(|encoding| wire::decode(encoding, &body.bytes, ends, Payload::MAX_BYTES));

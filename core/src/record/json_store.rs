@@ -6,6 +6,8 @@ use std::time::Duration;
 use serde_json::{Map, Value};
 
 use super::lifecycle::{flush, open_store};
+use crate::interchange::recording;
+use crate::model::Run;
 use crate::store::{Filter, Store};
 use crate::view::RunView;
 use crate::{Error, Result};
@@ -28,9 +30,16 @@ impl JsonStore {
     }
 
     pub fn get(&self, name: &str) -> Result<String> {
+        if recording::is_named_by(name) {
+            return run_json(&recording::read(name.as_ref())?);
+        }
         flush(CATCH_UP);
-        json(&RunView::from(&self.0.run(name)?))
+        run_json(&self.0.run(name)?)
     }
+}
+
+pub fn run_json(run: &Run) -> Result<String> {
+    json(&RunView::from(run))
 }
 
 fn json(view: &impl serde::Serialize) -> Result<String> {

@@ -20,13 +20,15 @@ pub const EXIT_WAIT: Duration = Duration::from_secs(5);
 #[derive(Clone, Default)]
 pub struct Host {
     pub command: Vec<String>,
+    /// Where the command runs, if that is not here.
+    pub cwd: Option<PathBuf>,
     /// A pool's worker, which is killed without notice once its work is done. It waits for the
     /// writer whenever its last open step ends.
     pub dies_when_idle: bool,
 }
 
 static HOST: OnceLock<Box<dyn Fn() -> Host + Send + Sync>> = OnceLock::new();
-static COMMAND: OnceLock<Vec<String>> = OnceLock::new();
+static COMMAND: OnceLock<Host> = OnceLock::new();
 static ARGUMENTS: LazyLock<Mutex<Map<String, Value>>> = LazyLock::new(Mutex::default);
 
 /// `host` is asked, on the agent's thread, when the process first records.
@@ -35,13 +37,12 @@ pub fn set_host(host: impl Fn() -> Host + Send + Sync + 'static) {
 }
 
 /// For `wakeline run`, whose runs are those of the command that it was given.
-pub fn set_command(command: Vec<String>) {
-    COMMAND.get_or_init(|| command);
+pub fn set_command(command: Vec<String>, cwd: Option<PathBuf>) {
+    COMMAND.get_or_init(|| Host { command, cwd, dies_when_idle: false });
 }
 
 pub(super) fn host() -> Host {
-    let host = HOST.get().map(|host| host()).unwrap_or_default();
-    COMMAND.get().map_or(host, |command| Host { command: command.clone(), ..Host::default() })
+    COMMAND.get().cloned().or_else(|| HOST.get().map(|host| host())).unwrap_or_default()
 }
 
 pub(super) fn settings() -> (Settings, Vec<Error>) {

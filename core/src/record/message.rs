@@ -5,7 +5,9 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value};
 
+use crate::gate::Form;
 use crate::model::{Api, Capture, Kind, Payload, RunId, Source, Status, StepId, Timestamp};
+use crate::wire::Rendered;
 
 /// A place in the user's program that makes runs or steps, such as a decorated function.
 #[derive(Clone, Debug)]
@@ -18,6 +20,9 @@ pub struct Site {
     pub redact: Vec<String>,
     /// Belongs to a framework's adapter, which may see a call that the user also decorated.
     pub is_hook: bool,
+    /// A replay answers it, whatever its kind.
+    pub replay: bool,
+    pub form: Form,
     pub capture_input: bool,
     pub capture_output: bool,
 }
@@ -29,6 +34,8 @@ impl Site {
             name: name.into(),
             is_run: false,
             is_hook: false,
+            replay: false,
+            form: Form::Call,
             redact: Vec::new(),
             capture_input: true,
             capture_output: true,
@@ -72,6 +79,16 @@ impl Headers {
     pub fn push(&mut self, name: &[u8], value: &[u8]) {
         for part in [name, b":", value, b"\n"] {
             self.0.extend_from_slice(part);
+        }
+    }
+
+    /// A whole response with these headers.
+    pub fn with_body(&self, status: u16, body: Vec<u8>) -> Rendered {
+        let pair = |(name, value): (String, Value)| Some((name, value.as_str()?.to_owned()));
+        Rendered {
+            status,
+            headers: self.to_map().into_iter().filter_map(pair).collect(),
+            parts: vec![body],
         }
     }
 

@@ -4,6 +4,7 @@
 //! redacts them, and stores them in batches.
 
 mod batch;
+mod begin;
 mod body;
 mod enclosing;
 mod exchange;
@@ -12,24 +13,35 @@ mod inference;
 mod json_store;
 mod ledger;
 mod lifecycle;
+mod lookup;
 mod message;
+mod provenance;
 mod queue;
 mod recent;
 mod recorder;
 mod scope;
+mod seat;
 mod sessions;
 mod snapshot;
+mod test_files;
 mod tracker;
+mod trial;
 mod turn;
+mod unstored;
 mod warning;
 mod writer;
 
+pub use begin::{Begun, Request, begin, begin_exchange, want_hooks, wants_exchange};
 pub use enclosing::{CLAIM_VARIABLE, PARENT_VARIABLE, child_environment, note_crash};
-pub use json_store::JsonStore;
+pub use json_store::{JsonStore, run_json};
 pub use lifecycle::{
     EXIT_WAIT, Host, close, configure, current_settings, flush, guard_exit, guard_forks,
     open_store, set_command, set_host,
 };
+pub use lookup::{find_program, find_run};
 pub use message::{Ending, Group, Headers, Site};
-pub use scope::{Begun, Request, Scope, begin, begin_exchange, wants_exchange};
+pub use provenance::is_own;
+pub use scope::Scope;
 pub use snapshot::{MAX_CONTAINERS, MAX_NODES, Shape, Snapshot};
+pub use test_files::{recording_path, unused_recordings};
+pub use trial::{Setup, Trial};

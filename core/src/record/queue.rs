@@ -46,7 +46,7 @@ impl Queue {
         clippy::result_large_err,
         reason = "boxing would cost an allocation on the agent's thread"
     )]
-    pub fn offer(&self, message: Message) -> Result<(), Message> {
+    pub fn offer(&self, message: Message, must_wait: impl Fn() -> bool) -> Result<(), Message> {
         let size = message.size();
         loop {
             let queued = self.bytes();
@@ -54,7 +54,7 @@ impl Queue {
                 self.push(message, size);
                 return Ok(());
             }
-            if !self.blocks.load(Relaxed) {
+            if !self.blocks.load(Relaxed) && !must_wait() {
                 return Err(message);
             }
             self.wake();

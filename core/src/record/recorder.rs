@@ -11,9 +11,11 @@ use foldhash::HashSet;
 
 use super::enclosing::Enclosing;
 use super::lifecycle;
+use super::message::Message;
 use super::queue::Queue;
 use super::warning::Warnings;
 use super::writer::{self, Demand, Goal};
+use crate::gate::RulesId;
 use crate::model::{Process, ProcessId, RunId, StepId, random};
 use crate::settings::Settings;
 use crate::store::sqlite::Sink;
@@ -64,10 +66,11 @@ impl Recorder {
         crate::allocator::keep_memory_between_batches();
         let host = lifecycle::host();
         let (settings, problems) = lifecycle::settings();
-        let cwd = settings.location.cwd.to_string_lossy().into_owned();
+        let cwd =
+            host.cwd.as_ref().unwrap_or(&settings.location.cwd).to_string_lossy().into_owned();
         let recorder = Box::leak(Box::new(Self {
             id: ProcessId(i64::from_le_bytes(random()) & i64::MAX),
-            process: Process { command: host.command, cwd, pid: std::process::id() },
+            process: Process { command: host.command, cwd, pid: std::process::id(), proof: None },
             queue: Queue::new(),
             disabled: settings.disabled.into(),
             http: settings.http.into(),
@@ -103,6 +106,12 @@ impl Recorder {
             }
         }
         recorder
+    }
+
+    /// A step under rules belongs to a test, and waits for room for as long as the store works.
+    #[expect(clippy::result_large_err, reason = "as for the queue's own")]
+    pub fn offer(&self, message: Message, rules: Option<RulesId>) -> Result<(), Message> {
+        self.queue.offer(message, || rules.is_some() && !self.failing.load(Relaxed))
     }
 
     pub fn next_step(&self) -> StepId {

@@ -16,8 +16,8 @@ use super::message::{Begin, Ending, Message, News, Outcome, Role, Site, Subject}
 use super::sessions::{Past, Sessions};
 use crate::json;
 use crate::model::{
-    Api, Chunk, Cost, Fact, Kind, Payload, Process, RunId, Slot, Source, Status, StepId, Timestamp,
-    Usage, random,
+    Api, Chunk, Cost, Fact, Kind, Label, Payload, Process, RunId, Slot, Source, Status, StepId,
+    Timestamp, Usage, random,
 };
 use crate::pipeline::redact::Redactor;
 use crate::settings::Settings;
@@ -60,6 +60,8 @@ struct Open {
     call: Option<(Api, Vec<u8>)>,
     /// Model calls inside this one report the same tokens.
     delegates: bool,
+    /// For a trial's run, that its program has given it an output.
+    has_output: bool,
 }
 
 impl Tracker {
@@ -97,6 +99,7 @@ impl Tracker {
 
     fn begin(&mut self, run: RunId, step: StepId, clock: Instant, begin: Begin, tools: Tools) {
         let Begin { mut role, what, source, started, input, notes } = begin;
+        let (key, step) = ((run, step), stored_as(step));
         if let Role::Child(parent) = &mut role {
             *parent = self.merged.get(&(run, *parent)).copied().unwrap_or(*parent);
             if self.is_same_call(run, *parent, &what) {
@@ -193,6 +196,7 @@ impl Tracker {
         }
         self.file(home);
         if let Role::Run { follows: Some(earlier) } = role {
+            self.batch.chunk(run).labels.push((Label::Follows, earlier.to_string()));
             self.sessions.join(run, earlier, tools.past, &mut self.batch);
         }
         let open = Open {
@@ -206,8 +210,9 @@ impl Tracker {
             items: None,
             call,
             delegates: false,
+            has_output: false,
         };
-        self.open.insert((run, step), open);
+        self.open.insert(key, open);
     }
 
     /// The run that a step is stored in and when that began. A model call may give it its session.
@@ -254,6 +259,11 @@ impl Tracker {
             self.merged.remove(&(run, step));
             return;
         };
+        let step = stored_as(step);
+        // A program's failure stays its run's, though the test around it goes on.
+        if open.role == Role::Adoption && ending.status != Status::Ok {
+            self.open.remove(&(run, StepId::HOST));
+        }
         let (mut ending, elapsed) = (Outcome::from(ending), clock - open.clock);
         let (home, ended) = (self.grouping.home(run), open.started.plus(elapsed));
         let mut ledger = Ledger::new(
@@ -288,8 +298,14 @@ impl Tracker {
             reply
         });
         let keeps_output = open.site.as_ref().is_none_or(|site| site.capture_output);
-        if keeps_output {
-            ledger.fact(Fact::Value(Slot::Output, ending.output));
+        if open.role == Role::Adoption
+            && let Some(host) = self.open.get_mut(&(run, StepId::HOST))
+        {
+            host.has_output = !ending.output.bytes.is_empty();
+        }
+        if !open.has_output {
+            let output = if keeps_output { ending.output } else { Payload::withheld() };
+            ledger.fact(Fact::Value(Slot::Output, output));
         }
         let status = ending.status;
         let end = |elapsed: Duration| Fact::End { status, micros: elapsed.as_micros() as u64 };
@@ -374,6 +390,10 @@ impl Tracker {
         self.facts.clear();
         self.batch.take()
     }
+}
+
+fn stored_as(step: StepId) -> StepId {
+    if step == StepId::HOST { StepId::ROOT } else { step }
 }
 
 /// Its values come from a request and a reply that are redacted already. It lasts from the model's

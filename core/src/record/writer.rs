@@ -5,11 +5,13 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::Sender;
 
+use super::provenance;
 use super::queue::BATCH_BYTES;
 use super::recorder::{Recorder, lock};
 use super::tracker::{Tools, Tracker};
+use super::unstored::Unstored;
 use crate::fork::Fence;
-use crate::model::Chunk;
+use crate::model::{Chunk, Process, random};
 use crate::pipeline::redact::Redactor;
 use crate::settings::Location;
 use crate::store::Filter;
@@ -46,18 +48,22 @@ struct Writer {
     taken: usize,
     locked_since: Option<Instant>,
     untidy: bool,
+    /// For the masks of runs that are not stored.
+    own_key: [u8; 32],
 }
 
 pub fn run(recorder: &'static Recorder) {
+    let proof = provenance::sign(&recorder.process);
     let mut writer = Writer {
         recorder,
-        tracker: Tracker::new(&recorder.process),
+        tracker: Tracker::new(&Process { proof, ..recorder.process.clone() }),
         location: None,
         pending: (Vec::new(), 0),
         demands: Vec::new(),
         taken: 0,
         locked_since: None,
         untidy: false,
+        own_key: random(),
     };
     loop {
         writer.wait_for_work();
@@ -123,7 +129,9 @@ impl Writer {
             || !self.pending.0.is_empty()
             || is_closing(self) && self.tracker.has_unfinished()
         {
-            let redactor = Redactor::new(sink.connect()?);
+            // With recording disabled, a trial must leave no store behind.
+            let redactor =
+                Redactor::new(if settings.disabled { self.own_key } else { sink.connect()? });
             let past = |filter: &Filter| sink.newest(filter);
             let tools = Tools { redactor: &redactor, settings: &settings, past: &past };
             while self.pending.1 < BATCH_BYTES
@@ -137,7 +145,7 @@ impl Writer {
             if is_closing(self) {
                 self.tracker.finish(tools);
             }
-            self.pending.0.extend(self.tracker.take_chunks());
+            self.pending.0.extend(self.tracker.take_chunks().filter_map(Unstored::divert));
             if !self.pending.0.is_empty() {
                 sink.write(&self.pending.0)?;
             }

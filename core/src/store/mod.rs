@@ -5,6 +5,7 @@ mod filter;
 pub mod sqlite;
 
 pub use crate::model::Label;
+pub(crate) use assemble::Assembler;
 pub use filter::Filter;
 
 use crate::Result;

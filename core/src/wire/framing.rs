@@ -122,8 +122,8 @@ fn json_values(body: &[u8], mut at: usize) -> Vec<Event> {
 }
 
 /// Two lengths and their checksum. No checksum is verified, since masking rewrites payloads.
-const PRELUDE: usize = 12;
-const CHECKSUM: usize = 4;
+pub(super) const PRELUDE: usize = 12;
+pub(super) const CHECKSUM: usize = 4;
 
 fn aws_frames(body: &[u8]) -> Option<Vec<Event>> {
     let mut events = vec![aws_frame(body, 0)?];
@@ -170,6 +170,6 @@ fn aws_header(headers: &[u8], at: usize) -> Option<(&[u8], Range<usize>)> {
     (start + length <= headers.len()).then(|| (&headers[at + 1..kind], start..start + length))
 }
 
-fn big_endian(bytes: &[u8], at: usize, width: usize) -> Option<usize> {
+pub(super) fn big_endian(bytes: &[u8], at: usize, width: usize) -> Option<usize> {
     Some(bytes.get(at..at + width)?.iter().fold(0, |sum, &byte| sum << 8 | usize::from(byte)))
 }

@@ -1,4 +1,5 @@
-//! Reads what model providers are sent and what they answer into one normal form.
+//! Reads what model providers are sent and what they answer into one normal form, and renders
+//! that form as each provider's bytes.
 //!
 //! Each provider API has a file that implements the `Format` trait. A stream is split into events,
 //! assembled into the body that an unstreamed call would have had, and only then read, so streamed
@@ -17,7 +18,9 @@ mod framing;
 mod parts;
 mod provider;
 mod recognise;
+mod render;
 mod response;
+mod structured;
 mod tail;
 mod url;
 
@@ -41,5 +44,6 @@ pub use format::{Reply, Request};
 pub use framing::{Event, events};
 pub use provider::provider;
 pub use recognise::resembles_model_call;
+pub use render::{Draft, Finish, Rendered, mend_checksums};
 pub use response::Response;
 pub use tail::last_turn;

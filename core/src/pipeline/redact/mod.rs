@@ -100,6 +100,16 @@ impl Redactor {
     }
 }
 
+/// Where the rules would mask `text`, with `names` as a step's own.
+pub fn secrets(text: &[u8], names: &[String]) -> impl Iterator<Item = Range<usize>> + use<> {
+    find(text, Extra { names, known: &[] }).into_iter().map(|span| span.range)
+}
+
+/// Masks text that is shown and not stored, under a key that nobody keeps.
+pub fn for_message(text: &str) -> String {
+    Redactor::new(crate::model::random()).text(text)
+}
+
 fn mark(range: Range<usize>, rule: &'static str) -> Mark {
     Mark { at: range.start, kind: MarkKind::Mask { len: range.len(), rule: rule.into() } }
 }

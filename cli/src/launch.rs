@@ -1,0 +1,96 @@
+//! Runs a user's command with the hooks in place, as one run.
+
+use std::ffi::OsString;
+use std::io::{self, ErrorKind};
+use std::process::{Command, ExitStatus};
+
+use tempfile::TempDir;
+use wakeline_core::model::{ErrorInfo, Payload, Status};
+use wakeline_core::record::{self, CLAIM_VARIABLE, Ending, Scope};
+use wakeline_core::store::Filter;
+
+use crate::commands::Failure;
+use crate::hooks::{self, Home};
+use crate::{child, terminal};
+
+pub struct Launch {
+    pub command: Command,
+    scratch: TempDir,
+}
+
+impl Launch {
+    pub fn new(words: &[OsString], home: &Home) -> Result<Self, Failure> {
+        let scratch = tempfile::Builder::new().prefix("wakeline-").tempdir();
+        let scratch = scratch.map_err(Failure::doing("make a temporary folder"))?;
+        let hooks = hooks::variables(home, scratch.path());
+        let mut command = Command::new(&words[0]);
+        command.args(&words[1..]).env("WAKELINE_DIR", record::current_settings().location.folder());
+        command.envs(hooks.map_err(Failure::doing("install the start-up hooks"))?);
+        Ok(Self { command, scratch })
+    }
+
+    /// Waits for the command, whose steps go into `run`.
+    pub fn wait(mut self, run: Option<Scope>) -> io::Result<ExitStatus> {
+        if run.is_some() {
+            self.command.envs(record::child_environment(run));
+            self.command.env(CLAIM_VARIABLE, self.scratch.path().join("claim"));
+            // The command may look for its run, or outrun this process to the store.
+            record::flush(record::EXIT_WAIT);
+        }
+        child::wait(&mut self.command).inspect_err(|error| {
+            terminal::report(&format!("cannot run {:?}: {error}", self.command.get_program()));
+        })
+    }
+}
+
+pub fn text(words: &[OsString]) -> Vec<String> {
+    words.iter().map(|word| word.to_string_lossy().into_owned()).collect()
+}
+
+/// As a shell gives it.
+pub fn exit_code(result: io::Result<ExitStatus>) -> i32 {
+    result.map_or_else(
+        |error| if error.kind() == ErrorKind::NotFound { 127 } else { 126 },
+        child::exit_code,
+    )
+}
+
+/// The program's own account of a failure, if it gave one, says more than its exit status.
+pub fn ending(run: Scope, result: &io::Result<ExitStatus>) -> Ending {
+    let filter = Filter { id: Some(run.run()), ..Filter::default() };
+    let told = record::open_store(None, None)
+        .and_then(|store| store.runs(&filter))
+        .ok()
+        .and_then(|mut runs| runs.pop());
+    let (status, error) =
+        told.map_or((Status::Running, None), |told| (told.root.status, told.root.error));
+    let failure = |kind: &str, message: String| Ending {
+        error: Payload::of(
+            &error.clone().filter(|error| error.stack.is_some()).unwrap_or(ErrorInfo {
+                kind: kind.into(),
+                message,
+                stack: None,
+            }),
+        ),
+        ..Ending::new(Status::Error)
+    };
+    match result.as_ref().map(|&exit| (exit.code(), child::signal(exit))) {
+        Ok((Some(0), _)) => {
+            Ending::new(if status == Status::Running { Status::Ok } else { status })
+        }
+        Ok((Some(130), _) | (_, Some(signal_hook::consts::SIGINT))) => {
+            Ending::new(Status::Cancelled)
+        }
+        Ok((Some(code), _)) => {
+            failure("ExitStatus", format!("the command exited with status {code}"))
+        }
+        Ok((None, signal)) => {
+            let ended = failure(
+                "Signal",
+                format!("the command was ended by signal {}", signal.unwrap_or(0)),
+            );
+            Ending { status: Status::Interrupted, ..ended }
+        }
+        Err(error) => failure("StartFailure", error.to_string()),
+    }
+}

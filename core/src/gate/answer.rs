@@ -1,0 +1,147 @@
+//! What the gate tells a binding to do. It crosses to bindings and other processes as JSON.
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::Value;
+
+use super::edit::Edits;
+use super::injection::Then;
+use super::question::Question;
+use crate::model::{Api, Source};
+use crate::wire::Rendered;
+use crate::{Error, Result};
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Ruling {
+    /// `None` to proceed as if there were no rules.
+    pub answer: Option<Box<Answer>>,
+    /// The input to record, if it was edited.
+    pub input: Option<Bytes>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Answer {
+    #[serde(flatten)]
+    pub action: Action,
+    pub source: Source,
+    /// Seconds to wait first.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub wait: Option<f64>,
+    /// The action's result goes to [`resume`](super::resume), which answers again.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub then: Option<Then>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(tag = "do", rename_all = "snake_case")]
+pub enum Action {
+    /// Run the real thing.
+    Proceed {
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        edits: Edits,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        body: Option<Bytes>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        url: Option<String>,
+    },
+    /// Use an object or a function that the user gave to a mock.
+    Host {
+        host: u64,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        arguments: Option<Value>,
+    },
+    Return {
+        value: Value,
+        /// Paths and their type tags, outermost first.
+        types: Vec<(Vec<String>, String)>,
+    },
+    Respond {
+        status: u16,
+        headers: Vec<(String, String)>,
+        /// Each with the seconds to wait before it.
+        chunks: Vec<(f64, Bytes)>,
+        /// The connection breaks after the chunks.
+        cut: bool,
+    },
+    Raise {
+        cause: Cause,
+        message: String,
+        #[serde(rename = "type", default, skip_serializing_if = "Option::is_none")]
+        kind: Option<String>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        status: Option<u16>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Cause {
+    Timeout,
+    Connection,
+    Recorded,
+    Fault,
+    Miss,
+}
+
+impl Action {
+    pub const PROCEED: Self = Self::Proceed { edits: Vec::new(), body: None, url: None };
+
+    pub(super) fn plain(value: Value) -> Self {
+        Self::Return { value, types: Vec::new() }
+    }
+
+    pub(super) fn raise(cause: Cause, message: impl Into<String>) -> Self {
+        Self::Raise { cause, message: message.into(), kind: None, status: None }
+    }
+
+    pub(super) fn respond(Rendered { status, headers, parts }: Rendered, cut: bool) -> Self {
+        let chunks = parts.into_iter().map(|part| (0.0, Bytes(part))).collect();
+        Self::Respond { status, headers, chunks, cut }
+    }
+
+    /// An error response in the provider's shape.
+    pub(super) fn refuse(api: Option<Api>, status: u16, message: &str) -> Self {
+        Self::respond(api.unwrap_or(Api::OpenaiChat).render_error(status, message), false)
+    }
+
+    /// An exchange gets status 400, which SDKs show and do not retry. An exception from a transport
+    /// would be retried, and then reported as a connection error.
+    pub(super) fn miss(question: &Question, message: &str) -> Self {
+        match question.url() {
+            Some(_) => Self::refuse(question.api(), 400, message),
+            None => Self::raise(Cause::Miss, message),
+        }
+    }
+
+    pub(super) fn from(self, source: Source) -> Answer {
+        Answer { action: self, source, wait: None, then: None }
+    }
+}
+
+impl Answer {
+    pub fn to_json(&self) -> String {
+        serde_json::to_string(self).expect("an answer's maps have strings as keys")
+    }
+
+    pub fn from_json(json: &str) -> Result<Self> {
+        serde_json::from_str(json).map_err(|error| Error::Internal(error.to_string()))
+    }
+}
+
+/// Written as base64.
+#[derive(Clone, Default)]
+pub struct Bytes(pub Vec<u8>);
+
+impl Serialize for Bytes {
+    fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+        serializer.serialize_str(&BASE64_STANDARD.encode(&self.0))
+    }
+}
+
+impl<'de> Deserialize<'de> for Bytes {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        BASE64_STANDARD.decode(text).map(Self).map_err(serde::de::Error::custom)
+    }
+}

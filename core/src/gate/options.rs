@@ -1,0 +1,58 @@
+//! Rules as users give them, in code or on the command line.
+
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Options {
+    /// The selector of the step from which a replay goes live.
+    pub from: Option<String>,
+    /// The kinds of step that a replay lets run.
+    pub live: Vec<String>,
+    pub ignore: Vec<String>,
+    pub pace: bool,
+    /// Unused answers fail the replay.
+    pub strict: bool,
+    pub allow_masked: bool,
+    pub set: Map<String, Value>,
+    pub edit: Map<String, Value>,
+    pub faults: Vec<FaultOption>,
+    pub mock: Option<MockOptions>,
+    /// Whether live model calls are blocked; `None` leaves that to the rules around these.
+    pub offline: Option<bool>,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct FaultOption {
+    pub select: String,
+    pub kind: String,
+    pub probability: Option<f64>,
+    #[serde(default)]
+    pub seed: u64,
+    pub seconds: Option<f64>,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct MockOptions {
+    pub llm: Option<Value>,
+    pub tools: Map<String, Value>,
+    pub unmocked: Unmocked,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Unmocked {
+    #[default]
+    Run,
+    Fail,
+}
+
+impl Options {
+    /// Whether there is no rule that works without a replay.
+    pub fn is_empty(&self) -> bool {
+        self.set.is_empty() && self.edit.is_empty() && self.faults.is_empty() && self.mock.is_none()
+    }
+}

@@ -1,0 +1,104 @@
+//! Lets child processes ask this one's rules, so that answers and `@N` are counted once.
+//!
+//! Each question is one line of JSON on a connection of its own to a local socket. Any user can
+//! find the socket, so a question must bring the secret that only the children's environment holds.
+
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::num::NonZeroU32;
+use std::sync::{LazyLock, OnceLock};
+
+use interprocess::local_socket::prelude::*;
+use interprocess::local_socket::{GenericNamespaced, ListenerOptions, Stream};
+use serde::{Deserialize, Serialize};
+
+use super::answer::Ruling;
+use super::question::Question;
+use super::rules::{RulesId, State};
+use crate::model::{RunId, random};
+
+/// Where a process finds the rules that it is under: `SOCKET SECRET RULES`.
+pub const VARIABLE: &str = "WAKELINE_GATE";
+const MAX_ADDRESS_BYTES: u64 = 256;
+
+#[derive(Serialize, Deserialize)]
+enum Request<Q> {
+    Ask(Q),
+    Miss(String),
+}
+
+/// The rules that this process was started under.
+pub fn inherited() -> Option<RulesId> {
+    static RULES: LazyLock<Option<RulesId>> = LazyLock::new(|| {
+        let address = std::env::var(VARIABLE).ok().filter(|address| !address.is_empty())?;
+        Some(RulesId::add(None, State::Remote(address)))
+    });
+    *RULES
+}
+
+/// The value of [`VARIABLE`] for a child. If no socket can be had, its steps miss.
+pub fn address(rules: RulesId) -> String {
+    static SERVER: OnceLock<String> = OnceLock::new();
+    if Some(rules) == inherited()
+        && let Some(State::Remote(address)) =
+            rules.chain().first().map(|entry| entry.lock()).as_deref()
+    {
+        return address.clone();
+    }
+    let server = SERVER.get_or_init(|| {
+        let (socket, secret) = (format!("wakeline-{}", RunId(random())), RunId(random()));
+        let server = format!("{socket} {secret}");
+        serve(&socket, blake3::hash(server.as_bytes())).ok();
+        server
+    });
+    format!("{server} {}", rules.0)
+}
+
+pub(super) fn ask(address: &str, question: &Question) -> io::Result<Ruling> {
+    send(address, &Request::Ask(question))
+}
+
+pub(super) fn miss(address: &str, why: &str) {
+    send(address, &Request::Miss(why.into())).ok();
+}
+
+fn send(address: &str, request: &Request<&Question>) -> io::Result<Ruling> {
+    let socket = address.split(' ').next().unwrap_or_default();
+    let mut stream = Stream::connect(socket.to_ns_name::<GenericNamespaced>()?)?;
+    stream.write_all(format!("{address}\n{}\n", serde_json::to_string(request)?).as_bytes())?;
+    Ok(serde_json::from_str(&line(&mut BufReader::new(stream))?)?)
+}
+
+fn serve(socket: &str, expected: blake3::Hash) -> io::Result<()> {
+    let name = socket.to_ns_name::<GenericNamespaced>()?;
+    let listener = ListenerOptions::new().name(name).create_sync()?;
+    let thread = || std::thread::Builder::new().name("wakeline-gate".into());
+    thread().spawn(move || {
+        for stream in listener.incoming().flatten() {
+            thread().spawn(move || reply(stream, expected)).ok();
+        }
+    })?;
+    Ok(())
+}
+
+fn reply(stream: Stream, expected: blake3::Hash) -> io::Result<()> {
+    let mut stream = BufReader::new(stream);
+    let address = line(&mut stream.by_ref().take(MAX_ADDRESS_BYTES))?;
+    let rules = (address.trim_end().rsplit_once(' '))
+        .filter(|(server, _)| blake3::hash(server.as_bytes()) == expected)
+        .and_then(|(_, rules)| rules.parse::<NonZeroU32>().ok());
+    let rules = RulesId(rules.ok_or(io::ErrorKind::PermissionDenied)?);
+    let ruling = match serde_json::from_str(&line(&mut stream)?)? {
+        Request::Ask(question) => super::ask(rules, question),
+        Request::Miss(why) => {
+            super::miss(Some(rules), &why);
+            Ruling::default()
+        }
+    };
+    stream.get_mut().write_all(format!("{}\n", serde_json::to_string(&ruling)?).as_bytes())
+}
+
+fn line(from: &mut impl BufRead) -> io::Result<String> {
+    let mut line = String::new();
+    from.read_line(&mut line)?;
+    Ok(line)
+}

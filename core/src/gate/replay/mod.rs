@@ -1,0 +1,270 @@
+//! Answers steps from a run that was recorded, and knows which of its answers are left.
+
+mod miss;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use serde_json::Value;
+
+use super::answer::Answer;
+use super::ignore::Ignore;
+use super::matching::{self, Matcher};
+use super::options::Options;
+use super::question::{Form, Question};
+use super::report::Saved;
+use super::{difference, recorded};
+use crate::model::{Kind, Run, Selector, Source, Status, Step};
+use crate::{Error, Result};
+
+/// A miss is compared with this many recorded steps at most, the unused ones first.
+const MAX_COMPARED: usize = 500;
+
+#[derive(Clone)]
+pub struct Original {
+    pub run: Arc<Run>,
+    /// What messages call it.
+    pub label: String,
+    /// How to record it again.
+    pub advice: String,
+}
+
+pub struct Replay {
+    original: Original,
+    matcher: Matcher,
+    /// Recorded steps, in order, by their input and by their family. Used ones leave lazily.
+    by_input: HashMap<blake3::Hash, VecDeque<usize>>,
+    by_family: HashMap<String, VecDeque<usize>>,
+    children: Vec<Vec<usize>>,
+    is_used: Vec<bool>,
+    live: Vec<Kind>,
+    fork: Option<usize>,
+    has_forked: bool,
+    is_paced: bool,
+    allows_masked: bool,
+    /// What was served that is not the real value: masks, and the marker of a cut.
+    stand_ins: Vec<Vec<u8>>,
+    model_calls: usize,
+    pub served: usize,
+    pub saved: Saved,
+}
+
+/// The recorded step that a new one stands for.
+#[derive(Clone, Copy)]
+pub enum Place {
+    Same(usize),
+    /// The next of its family, which has another input.
+    Like(usize),
+    /// Its input was recorded, but every such step is used.
+    UsedUp,
+    Unknown,
+}
+
+impl Place {
+    pub fn index(self) -> Option<usize> {
+        match self {
+            Self::Same(index) | Self::Like(index) => Some(index),
+            Self::UsedUp | Self::Unknown => None,
+        }
+    }
+}
+
+impl Replay {
+    pub fn new(original: Original, options: &Options) -> Result<Self> {
+        let steps = &original.run.steps;
+        let live =
+            options.live.iter().map(|word| word.trim().parse()).collect::<Result<Vec<Kind>>>();
+        let live = live.ok().filter(|live| live.iter().all(|kind| kind.touches_world()));
+        let live = live.ok_or_else(|| Error::Usage("live takes llm, tool and http".into()))?;
+        let fork = options.from.as_deref().map(|from| fork(&original, from, &live)).transpose()?;
+
+        let masks: Vec<_> = steps.iter().flat_map(recorded::masks).collect();
+        let matcher = Matcher::new(Ignore::new(&options.ignore)?, &masks);
+        let mut by_input = HashMap::<_, VecDeque<_>>::default();
+        let mut by_family = HashMap::<_, VecDeque<_>>::default();
+        let mut children = vec![Vec::new(); steps.len()];
+        for (index, step) in steps.iter().enumerate() {
+            let family = family(step);
+            let key = matching::key(&family, &matcher.recorded(step));
+            by_input.entry(key).or_default().push_back(index);
+            by_family.entry(family).or_default().push_back(index);
+            step.parent.iter().for_each(|&parent| children[parent].push(index));
+        }
+        Ok(Self {
+            matcher,
+            by_input,
+            by_family,
+            children,
+            is_used: vec![false; steps.len()],
+            live,
+            fork,
+            has_forked: false,
+            is_paced: options.pace,
+            allows_masked: options.allow_masked,
+            stand_ins: Vec::new(),
+            model_calls: 0,
+            served: 0,
+            saved: Saved::default(),
+            original,
+        })
+    }
+
+    pub fn locate(&mut self, question: &Question) -> Place {
+        let family = family_of(question);
+        let key = matching::key(&family, &self.matcher.asked(question, false));
+        let next = |queue: &mut VecDeque<usize>| {
+            while queue.pop_front_if(|index| self.is_used[*index]).is_some() {}
+            queue.front().copied()
+        };
+        let equal = self.by_input.get_mut(&key).map(next);
+        if let Some(Some(index)) = equal {
+            return Place::Same(index);
+        }
+        let like = self.by_family.get_mut(&family).and_then(next);
+        if like.is_some() && self.matcher.holds_mask(question) {
+            let asked = self.matcher.asked(question, true);
+            let is_same = |&&index: &&usize| {
+                !self.is_used[index] && difference::between(&self.reduced(index), &asked).is_empty()
+            };
+            if let Some(&index) = self.by_family[&family].iter().take(MAX_COMPARED).find(is_same) {
+                return Place::Same(index);
+            }
+        }
+        if equal.is_some() { Place::UsedUp } else { like.map_or(Place::Unknown, Place::Like) }
+    }
+
+    /// `None` lets the step run. The error is a miss.
+    pub fn answer(
+        &mut self,
+        question: &Question,
+        place: Place,
+    ) -> std::result::Result<Option<Answer>, String> {
+        self.model_calls += usize::from(question.kind == Kind::Llm);
+        let has_happened = question.form() == Form::Event;
+        if self.is_live(question, place) || !question.touches_world() || has_happened {
+            place.index().into_iter().for_each(|index| self.is_used[index] = true);
+            return Ok(None);
+        }
+        let Place::Same(index) = place else { return Err(self.miss(question, place)) };
+        let run = self.original.run.clone();
+        let step = &run.steps[index];
+        let answer = recorded::answer(step, self.is_paced).map_err(|why| {
+            let (what, label) = (question.label(), &self.original.label);
+            format!("replay miss: {what} is step {index} of {label}, but {why}")
+        })?;
+        self.served += 1;
+        self.saved.duration_ms += step.duration_ms().unwrap_or(0.0);
+        for skipped in self.skip(index) {
+            run.steps[skipped].call.iter().for_each(|call| self.saved.add(call));
+        }
+        self.stand_ins.extend(recorded::masks(step));
+        self.stand_ins.extend(step.output.is_cut().then(|| b"[cut: ".to_vec()));
+        Ok(Some(answer))
+    }
+
+    /// Uses up a step and all beneath it, and returns those that were unused.
+    pub fn skip(&mut self, index: usize) -> Vec<usize> {
+        let (mut skipped, mut waiting) = (Vec::new(), vec![index]);
+        while let Some(index) = waiting.pop() {
+            skipped.extend((!std::mem::replace(&mut self.is_used[index], true)).then_some(index));
+            waiting.extend(&self.children[index]);
+        }
+        skipped
+    }
+
+    /// What was recorded before the fork is replayed even if it arrives after it.
+    fn is_live(&mut self, question: &Question, place: Place) -> bool {
+        // A live tool would be of little use without its requests.
+        let kind = if question.kind == Kind::Http { Kind::Tool } else { question.kind };
+        let is_asked = self.live.contains(&kind) || self.live.contains(&question.kind);
+        let Some(fork) = self.fork else { return is_asked };
+        if matches!(place, Place::Same(index) if index < fork) {
+            return is_asked;
+        }
+        self.has_forked = self.has_forked
+            || place.index().map_or_else(|| self.unused().next().is_none(), |index| index >= fork);
+        is_asked || self.has_forked
+    }
+
+    /// Why a step may not run for real, if it was given something that only stands for a value.
+    pub fn objection(&self, question: &Question) -> Option<String> {
+        let holds = |stand_in: &Vec<u8>| {
+            let url = question.url().unwrap_or_default().as_bytes();
+            [&question.input.0, url]
+                .iter()
+                .any(|text| memchr::memmem::find(text, stand_in).is_some())
+        };
+        (!self.allows_masked && self.stand_ins.iter().any(holds)).then(|| {
+            format!(
+                "replay miss: {} would go live with a value that {} holds only masked or cut\n  \
+                 Give the real value with `set`, or consent with allow_masked (--allow-masked)",
+                question.label(),
+                self.original.label
+            )
+        })
+    }
+
+    /// The answers that were there to be served and were not, without those beneath them.
+    pub fn unused(&self) -> impl Iterator<Item = usize> {
+        let steps = &self.original.run.steps;
+        let is_answer = |step: &Step| step.kind.touches_world() && !self.live.contains(&step.kind);
+        (0..self.fork.unwrap_or(steps.len())).filter(move |&index| {
+            let step = &steps[index];
+            !self.is_used[index]
+                && is_answer(step)
+                && step.source != Source::Inferred
+                && step.status != Status::Running
+                && !ancestors(steps, index).any(|above| steps[above].kind.touches_world())
+        })
+    }
+
+    pub fn describe(&self, index: usize) -> String {
+        let step = &self.original.run.steps[index];
+        format!("step {index} ({} {})", step.kind.word(), step.name.escape_debug())
+    }
+
+    pub fn label(&self) -> &str {
+        &self.original.label
+    }
+
+    pub fn may_go_live(&self) -> bool {
+        self.fork.is_some() || !self.live.is_empty()
+    }
+
+    fn reduced(&self, index: usize) -> Value {
+        self.matcher.recorded(&self.original.run.steps[index])
+    }
+}
+
+fn fork(original: &Original, from: &str, live: &[Kind]) -> Result<usize> {
+    let Original { run, label, .. } = original;
+    let selected =
+        from.parse::<Selector>()?.select(run.steps.iter().map(|step| (step.kind, &step.name[..])));
+    let &index = selected.first().ok_or_else(|| {
+        Error::Usage(format!(
+            "cannot fork from {from}: no step of {label} is that. `wakeline show` lists them"
+        ))
+    })?;
+    let is_answered = |step: &Step| step.kind.touches_world() && !live.contains(&step.kind);
+    match ancestors(&run.steps, index).filter(|&above| is_answered(&run.steps[above])).last() {
+        Some(above) => Err(Error::Usage(format!(
+            "cannot fork from {from}: it is inside step {above}, which a replay answers whole. \
+             Fork from {above}, or let every {} run live",
+            run.steps[above].kind.word()
+        ))),
+        None => Ok(index),
+    }
+}
+
+fn ancestors(steps: &[Step], index: usize) -> impl Iterator<Item = usize> {
+    std::iter::successors(steps[index].parent, |&above| steps[above].parent)
+}
+
+fn family(step: &Step) -> String {
+    matching::family(step.kind, &step.name, step.api, step.request.is_some())
+}
+
+fn family_of(question: &Question) -> String {
+    matching::family(question.kind, &question.name, question.api(), question.url().is_some())
+}

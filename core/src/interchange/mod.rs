@@ -1,0 +1,4 @@
+//! Runs in files.
+
+pub mod recording;
+pub mod text;

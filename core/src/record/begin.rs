@@ -1,0 +1,141 @@
+//! What a binding calls on the agent's thread to begin a step: the gate is asked, and the writer told.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU8;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::exchange::{self, decode};
+use super::lifecycle;
+use super::message::{Group, Headers, RawRequest, Site, Subject};
+use super::recorder::Recorder;
+use super::scope::Scope;
+use super::seat::Seat;
+use crate::gate::{self, Answer, Asker, Bytes, Question, RulesId, Ruling};
+use crate::model::{Api, Capture, Kind, Payload, Source};
+use crate::wire;
+
+/// Who wants the hooks on clients and frameworks. The higher number wins.
+static HOOKS: AtomicU8 = AtomicU8::new(0);
+const FOR_TRIALS: u8 = 1;
+const EVERYWHERE: u8 = 2;
+
+pub struct Begun {
+    pub scope: Scope,
+    /// `None` to proceed.
+    pub answer: Option<Box<Answer>>,
+}
+
+pub struct Request<'a> {
+    pub method: &'a str,
+    pub url: &'a str,
+    /// `None` for a body that is a stream; give it to [`Scope::sent`] as it is read.
+    pub body: Option<&'a [u8]>,
+    /// The user wrapped this client, so its requests are recorded whatever they are.
+    pub is_asked_for: bool,
+    pub group: Option<Group>,
+}
+
+/// Hooks that only trials asked for record nothing outside them.
+pub fn want_hooks(everywhere: bool) {
+    HOOKS.fetch_max(if everywhere { EVERYWHERE } else { FOR_TRIALS }, Relaxed);
+}
+
+fn are_hooks_idle(parent: Option<Scope>) -> bool {
+    HOOKS.load(Relaxed) == FOR_TRIALS && Scope::rules_of(parent).is_none()
+}
+
+/// Begins a run or a step. `input` is called only if its value is needed.
+pub fn begin(
+    parent: Option<Scope>,
+    site: &Arc<Site>,
+    input: impl FnOnce() -> Capture,
+    notes: Option<Payload>,
+) -> Begun {
+    if site.is_hook && are_hooks_idle(parent) {
+        return Begun { scope: Scope::unrecorded(parent), answer: None };
+    }
+    let recorder = Recorder::get();
+    let seat = Seat::find(recorder, parent, site.is_run);
+    let is_needed = site.capture_input && (!seat.is_off || seat.rules.is_some());
+    let (mut input, mut answer) = (if is_needed { input() } else { Capture::default() }, None);
+    if let Some(rules) = seat.rules.filter(|_| !seat.is_run()) {
+        let mut payload = input.into_payload();
+        let Site { form, is_hook, replay, ref redact, .. } = **site;
+        let asker = Asker::Site { form, is_hook, replay, redact: redact.clone() };
+        answer = ask(rules, &seat, (site.kind, site.name.clone()), asker, &mut payload);
+        input = Capture::Ready(if site.capture_input { payload } else { Payload::default() });
+    }
+    let scope = seat.take(recorder, Subject::Site(site.clone()), input, notes, source(&answer));
+    Begun { scope, answer }
+}
+
+/// Whether a request that nobody asked for may be recorded, before its body is looked at.
+pub fn wants_exchange(method: &str, url: &str, parent: Option<Scope>) -> bool {
+    !are_hooks_idle(parent)
+        && (Api::recognise(method, url, None).is_some()
+            || is_kept_unrecognised(method, url, None)
+            || Scope::rules_of(parent).is_some())
+}
+
+fn is_kept_unrecognised(method: &str, url: &str, body: Option<&[u8]>) -> bool {
+    // Asking the recorder would start it, in a process that may never call a model.
+    Recorder::started()
+        .map_or_else(|| lifecycle::current_settings().http, |recorder| recorder.http.load(Relaxed))
+        || method.eq_ignore_ascii_case("POST") && wire::resembles_model_call(url, body)
+}
+
+/// Begins an HTTP exchange, unless it is not to be recorded.
+/// `run_notes` are for the run that it gets if it has no parent.
+pub fn begin_exchange(
+    parent: Option<Scope>,
+    request: Request,
+    headers: Headers,
+    run_notes: Option<Payload>,
+) -> Option<Begun> {
+    let Request { method, url, body, is_asked_for, group } = request;
+    // A path alone, such as /messages, is too little to go on for a client that nobody wrapped.
+    let seen = if is_asked_for { body } else { Some(body.unwrap_or_default()) };
+    let api = Api::recognise(method, url, seen);
+    let is_optional = api.is_none() && !is_asked_for && !is_kept_unrecognised(method, url, seen);
+    if !is_asked_for && are_hooks_idle(parent) || is_optional && Scope::rules_of(parent).is_none() {
+        return None;
+    }
+    let recorder = Recorder::get();
+    let seat = Seat::find(recorder, parent, false);
+    let (mut input, mut answer) = (Payload::body(body.unwrap_or_default()), None);
+    let mut request = RawRequest { api, method: method.into(), url: url.into(), headers, group };
+    if let Some(rules) = seat.rules {
+        decode(request.headers.to_map().get("content-encoding"), &mut input, &mut []);
+        let model = api.and_then(|api| api.requested_model(url, &input.bytes));
+        let kind = if api.is_some() { Kind::Llm } else { Kind::Http };
+        let asker = Asker::Exchange { api, method: method.into(), url: url.into(), is_optional };
+        answer = ask(rules, &seat, (kind, exchange::name(model, method, url)), asker, &mut input);
+        match answer.as_deref().map(|answer| &answer.action) {
+            None if is_optional => return None,
+            Some(gate::Action::Proceed { url: Some(moved), .. }) => request.url.clone_from(moved),
+            _ => {}
+        }
+    }
+    let (what, input) = (Subject::Exchange(Box::new(request)), Capture::Ready(input));
+    Some(Begun { scope: seat.take(recorder, what, input, run_notes, source(&answer)), answer })
+}
+
+/// Leaves `input` as the rules edit it.
+#[cold]
+fn ask(
+    rules: RulesId,
+    seat: &Seat,
+    (kind, name): (Kind, String),
+    asker: Asker,
+    input: &mut Payload,
+) -> Option<Box<Answer>> {
+    let (step, parent, bytes) = (seat.step, seat.role.parent(), Bytes(input.bytes.clone()));
+    let question = Question { kind, name, input: bytes, asker, step, parent, is_remote: false };
+    let Ruling { answer, input: edited } = gate::ask(rules, question);
+    edited.into_iter().for_each(|edited| *input = Payload::new(edited.0));
+    answer
+}
+
+fn source(answer: &Option<Box<Answer>>) -> Source {
+    answer.as_ref().map_or(Source::Live, |answer| answer.source)
+}

@@ -1,0 +1,256 @@
+//! A trial: one `record`, `replay`, `mock`, `fault` or `offline` block, with its rules and its run.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+
+use super::lifecycle::{self, flush};
+use super::lookup::find_program;
+use super::message::{Ending, Site};
+use super::scope::Scope;
+use super::test_files::{Plan, Test};
+use super::unstored::Unstored;
+use crate::gate::{Options, Original, Report, RulesId};
+use crate::interchange::recording;
+use crate::model::{Kind, Payload, Run, RunId, Source, Status};
+use crate::settings::Location;
+use crate::{Error, Result, store};
+
+/// How long a trial waits for the writer before it reads its run.
+const CATCH_UP: Duration = Duration::from_secs(30);
+/// SDKs refuse to start without these, though a replay never sends them anywhere.
+const KEYS: &[&str] = &[
+    "OPENAI_API_KEY",
+    "ANTHROPIC_API_KEY",
+    "AZURE_OPENAI_API_KEY",
+    "CO_API_KEY",
+    "DEEPSEEK_API_KEY",
+    "GEMINI_API_KEY",
+    "GOOGLE_GENERATIVE_AI_API_KEY",
+    "GROQ_API_KEY",
+    "MISTRAL_API_KEY",
+    "OPENROUTER_API_KEY",
+];
+const PLACEHOLDER: &str = "not-needed-offline";
+
+/// What a trial is to do.
+#[derive(Clone, Default)]
+pub struct Setup {
+    pub name: Option<String>,
+    pub record: Option<PathBuf>,
+    pub original: Option<Original>,
+    pub rules: Options,
+    /// Leaves steps outside any run to get their own, as the proxy's do.
+    pub is_runless: bool,
+}
+
+pub struct Trial {
+    scope: Scope,
+    rules: RulesId,
+    owns_run: bool,
+    record: Option<PathBuf>,
+    location: Location,
+    unstored: Option<Unstored>,
+    /// The run that it replays.
+    pub parent: Option<RunId>,
+    /// What the user should know before the program runs.
+    pub warnings: Vec<String>,
+}
+
+impl Setup {
+    /// Reads the options that the packages give.
+    pub fn parse(mut options: Map<String, Value>) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Subject {
+            name: Option<String>,
+            record: Option<PathBuf>,
+            replay: Option<String>,
+            test: Option<Test>,
+        }
+        let usage = |error: serde_json::Error| Error::Usage(error.to_string());
+        options.retain(|_, value| !value.is_null());
+        let own = ["name", "record", "replay", "test"].map(|key| options.remove_entry(key));
+        let Subject { name, mut record, mut replay, test } =
+            Subject::deserialize(Value::from_iter(own.into_iter().flatten())).map_err(usage)?;
+        let is_runless = record.is_none()
+            && replay.is_none()
+            && test.is_none()
+            && options.keys().eq(["offline"]);
+        let mut rules = Options::deserialize(Value::from(options)).map_err(usage)?;
+
+        let mut again = "record again".to_owned();
+        if let Some(test) = &test {
+            again = format!("record again: {}", test.command("record"));
+            match test.plan()? {
+                Plan::Replay(path) => replay = Some(path.to_string_lossy().into_owned()),
+                Plan::Record(path) => (record, rules) = (Some(path), Options::default()),
+                Plan::Live => rules = Options::default(),
+            }
+        }
+        let advice = format!("If the change is intended, {again}");
+        let original = replay.map(|name| Self::original(&name, advice)).transpose()?;
+        Ok(Self {
+            name: name.or(test.map(|test| test.name)),
+            record: record.map(|path| std::path::absolute(&path).unwrap_or(path)),
+            original,
+            rules,
+            is_runless,
+        })
+    }
+
+    /// The run to replay: a recording, or one in this process's store.
+    pub fn original(name: &str, advice: String) -> Result<Original> {
+        let run = find_program(name, || {
+            flush(CATCH_UP);
+            lifecycle::open_store(None, None)
+        })?;
+        let here = std::env::current_dir().unwrap_or_default();
+        let label = match recording::is_named_by(name) {
+            true => PathBuf::from(name)
+                .strip_prefix(here)
+                .map_or(name.into(), |path| path.display().to_string()),
+            false => format!("run {}", &run.summary.id.to_string()[..8]),
+        };
+        Ok(Original { run: Arc::new(run), label, advice })
+    }
+
+    fn default_name(&self) -> &str {
+        match (&self.original, &self.record, &self.rules.mock) {
+            (Some(original), ..) => &original.run.summary.root.name,
+            (_, Some(path), _) => {
+                path.file_stem().and_then(|stem| stem.to_str()).unwrap_or("record")
+            }
+            (.., Some(_)) => "mock",
+            _ => "fault",
+        }
+    }
+}
+
+impl Trial {
+    pub fn begin(outer: Option<Scope>, setup: &Setup) -> Result<Self> {
+        let around = Scope::rules_of(outer);
+        let rules = RulesId::open(around, &setup.rules, setup.original.clone())?;
+        let settings = lifecycle::current_settings();
+        let parent = setup.original.as_ref().map(|original| original.run.summary.id);
+        let notes = Payload::of(&json!({ "parent": parent }));
+
+        let only_faults =
+            !setup.rules.faults.is_empty() && parent.is_none() && setup.rules.mock.is_none();
+        let joined =
+            outer.filter(|outer| outer.is_in_trial() || only_faults && outer.is_recorded());
+        let (mut unstored, owns_run) = (None, joined.is_none() && !setup.is_runless);
+        let scope = if owns_run {
+            let name = setup.name.as_deref().unwrap_or(setup.default_name());
+            let run = RunId(crate::model::random());
+            unstored = settings.disabled.then(|| Unstored::keep(run));
+            Scope::host(run, rules, Site { is_run: true, ..Site::new(Kind::Agent, name) }, notes)
+        } else {
+            if let Some(joined) = joined {
+                unstored = Unstored::find(joined.run());
+                parent
+                    .iter()
+                    .for_each(|_| joined.root().annotate(notes.clone(), Payload::default()));
+            }
+            Scope::under(outer, rules)
+        };
+        let warnings = setup.original.as_ref().map(warnings).unwrap_or_default();
+        let (record, location) = (setup.record.clone(), settings.location);
+        Ok(Self { scope, rules, owns_run, record, location, unstored, parent, warnings })
+    }
+
+    pub fn scope(&self) -> Scope {
+        self.scope
+    }
+
+    pub fn id(&self) -> Option<RunId> {
+        self.scope.is_recorded().then(|| self.scope.run())
+    }
+
+    /// Variables and their placeholders, for those that are not set.
+    pub fn keys(&self) -> Vec<(&'static str, &'static str)> {
+        let keys = if self.rules.keeps_models_offline() { KEYS } else { &[] };
+        keys.iter().map(|&variable| (variable, PLACEHOLDER)).collect()
+    }
+
+    /// Writes the recording, unless something failed.
+    pub fn end(&self, mut ending: Ending) -> Result<Report> {
+        let mut report = self.rules.close();
+        if let Some(failure) = &report.failure {
+            let error = Payload::of(&json!({ "type": "ReplayMiss", "message": failure }));
+            ending = Ending { error, ..Ending::new(Status::Error) };
+        }
+        let is_good = ending.status == Status::Ok;
+        if self.owns_run {
+            self.scope.end(ending);
+        }
+        if let Some(path) = self.record.as_ref().filter(|_| is_good) {
+            let run = self.read(true)?;
+            if !run.summary.complete {
+                let path = path.display();
+                report.warnings.push(format!("{path} is incomplete: something was dropped or cut"));
+            }
+            recording::save(run, path)?;
+        }
+        Ok(report)
+    }
+
+    pub fn run(&self) -> Result<Run> {
+        self.read(false)
+    }
+
+    /// The run's status, its tools and its answer, which is the same for runs that went alike.
+    pub fn outcome(&self) -> Result<String> {
+        let Run { summary, steps } = self.read(true)?;
+        let tools: Vec<_> = steps
+            .iter()
+            .filter(|step| step.kind == Kind::Tool)
+            .map(|step| &step.name[..])
+            .collect();
+        let said = || {
+            steps
+                .iter()
+                .rev()
+                .find_map(|step| step.read_response())
+                .map(|response| response.reply.text)
+        };
+        let result = match (summary.root.error, summary.root.output.to_value()) {
+            (Some(error), _) if summary.root.status != Status::Ok => error.kind,
+            (_, Value::Null) => Value::from(said()).to_string(),
+            (_, output) => output.to_string(),
+        };
+        Ok(format!("{}: [{}] {result}", summary.root.status.word(), tools.join(", ")))
+    }
+
+    fn read(&self, with_later_runs: bool) -> Result<Run> {
+        let id =
+            self.id().ok_or_else(|| Error::Usage("this block has no run of its own".into()))?;
+        if !flush(CATCH_UP) {
+            let why = "the run could not be stored".into();
+            return Err(Error::Io { dir: self.location.folder(), why });
+        }
+        match &self.unstored {
+            Some(unstored) => Ok(unstored.run()),
+            None if with_later_runs => {
+                find_program(&id.to_string(), || store::open(&self.location))
+            }
+            None => store::open(&self.location)?.run(&id.to_string()),
+        }
+    }
+}
+
+fn warnings(Original { run, label, .. }: &Original) -> Vec<String> {
+    let inferred = run.steps.iter().filter(|step| step.source == Source::Inferred);
+    let mut names: Vec<_> = inferred.map(|step| step.name.escape_debug().to_string()).collect();
+    names.sort();
+    names.dedup();
+    let tools = (!names.is_empty()).then(|| {
+        let names = names.join(", ");
+        format!("{label} has inferred tools, which will really execute: {names}. Mark them with `tool` and record again to have them answered")
+    });
+    let gaps = (!run.summary.complete)
+        .then(|| format!("{label} is incomplete: something was dropped or cut"));
+    tools.into_iter().chain(gaps).collect()
+}

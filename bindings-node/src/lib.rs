@@ -1,6 +1,7 @@
 //! The private native module under the `wakeline` npm package.
 
 mod error;
+pub mod expect;
 pub mod scope;
 mod site;
 pub mod store;

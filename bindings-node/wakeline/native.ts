@@ -10,6 +10,11 @@ export type Site = object & { readonly site: unique symbol };
 /** A value as `tape.ts` writes it, or nothing. */
 export type Encoded = string | undefined;
 
+/** A run that expectations are held against. All that crosses is JSON. */
+export interface Subject {
+  ask(request: string, answers: string): string;
+}
+
 interface Native {
   attach(command: string[], isMainThread: boolean): void;
   configure(settings: string): void;
@@ -19,6 +24,7 @@ interface Native {
   main(args: string[], home: string): number;
   runs(dir: string | undefined, key: string | undefined, filter: string): Promise<string>;
   get(dir: string | undefined, key: string | undefined, name: string): Promise<string>;
+  Subject: new (run: string) => Subject;
   site(
     kind: string,
     name: string,

@@ -1,6 +1,7 @@
 //! The private native module under the `wakeline` Python package.
 
 mod error;
+mod expect;
 mod scope;
 mod site;
 mod store;
@@ -18,6 +19,8 @@ mod _native {
     use wakeline_core::record::{self, Host};
 
     use crate::error::raising;
+    #[pymodule_export]
+    use crate::expect::Subject;
     #[pymodule_export]
     use crate::scope::{Scope, begin_exchange, child_environment, note_crash};
     #[pymodule_export]

@@ -7,6 +7,7 @@ use anstream::{AutoStream, ColorChoice};
 use anstyle::{AnsiColor, Style};
 use unicode_width::UnicodeWidthChar;
 use wakeline_core::model::Status;
+use wakeline_core::text::harmless;
 
 use crate::commands::Failure;
 
@@ -111,21 +112,6 @@ impl Terminal {
         let style = if self.colour { style } else { PLAIN };
         write!(self.out, "{style}{text}{style:#}")
     }
-}
-
-/// Spells out the characters that would move the cursor, start an escape sequence or reorder text.
-pub fn harmless(text: &str) -> String {
-    let mut safe = String::with_capacity(text.len());
-    for c in text.chars() {
-        if c.is_control()
-            || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{2028}' | '\u{2029}')
-        {
-            safe.extend(c.escape_default());
-        } else {
-            safe.push(c);
-        }
-    }
-    safe
 }
 
 /// One line on standard error.

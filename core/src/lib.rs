@@ -1,6 +1,7 @@
 //! The wakeline engine. It knows no Python, Node, terminal or web server.
 
 mod allocator;
+pub mod analysis;
 mod error;
 pub mod fork;
 pub mod gate;
@@ -11,6 +12,7 @@ pub mod pipeline;
 pub mod record;
 pub mod settings;
 pub mod store;
+pub mod text;
 pub mod view;
 pub mod wire;
 

@@ -1,0 +1,26 @@
+//! Holds a run for the core to judge, and gives its replies as JSON.
+
+use napi::bindgen_prelude::*;
+use napi_derive::napi;
+use wakeline_core::analysis::expect;
+use wakeline_core::contain;
+
+use crate::error::throw;
+use crate::store::options;
+
+#[napi]
+pub struct Subject(expect::Subject);
+
+#[napi]
+impl Subject {
+    #[napi(constructor, catch_unwind)]
+    pub fn new(run: String) -> Result<Self> {
+        expect::Subject::parse(&run).map(Self).map_err(throw)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn ask(&self, request: String, answers: String) -> Result<String> {
+        let answers = serde_json::from_str(&answers).unwrap_or_default();
+        contain(|| self.0.ask(options(&request).into(), &answers)).map_err(throw)
+    }
+}

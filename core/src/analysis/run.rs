@@ -1,0 +1,194 @@
+//! The members of a run's public JSON that analysis reads.
+
+use std::fmt;
+
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::value::{line, text};
+use crate::model::{ErrorInfo, Kind, Selector, Status, Usage};
+use crate::{Error, Result, json};
+
+#[derive(Deserialize)]
+pub struct Run {
+    pub id: String,
+    pub name: String,
+    pub status: Status,
+    pub complete: bool,
+    pub duration_ms: Option<f64>,
+    pub input: Value,
+    pub output: Value,
+    pub error: Option<ErrorInfo>,
+    #[serde(default)]
+    pub masked: Vec<String>,
+    pub steps: Vec<Step>,
+}
+
+#[derive(Deserialize)]
+pub struct Step {
+    pub index: usize,
+    pub parent: Option<usize>,
+    pub kind: Kind,
+    pub name: String,
+    pub status: Status,
+    #[serde(default)]
+    pub tags: Vec<String>,
+    pub input: Value,
+    pub output: Value,
+    pub error: Option<ErrorInfo>,
+    #[serde(default)]
+    pub masked: Vec<String>,
+    pub llm: Option<Llm>,
+}
+
+#[derive(Deserialize)]
+pub struct Llm {
+    pub provider: String,
+    pub model: Option<String>,
+    pub messages: Vec<Message>,
+    pub tools: Vec<Offered>,
+    pub text: String,
+    pub tool_calls: Vec<ToolCall>,
+    pub usage: Usage,
+    pub cost_usd: Option<f64>,
+}
+
+#[derive(Deserialize)]
+pub struct Message {
+    pub role: String,
+    /// Open-ended: a provider's own parts are kept as it wrote them.
+    pub parts: Vec<Value>,
+}
+
+#[derive(Deserialize)]
+pub struct Offered {
+    pub name: String,
+}
+
+#[derive(Deserialize)]
+pub struct ToolCall {
+    pub name: String,
+    pub arguments: Value,
+}
+
+impl Run {
+    pub fn parse(json: &str) -> Result<Self> {
+        let refusal = |why: &str| {
+            Error::Usage(format!(
+                "this is not a run with its steps ({}). Get one from Store.get",
+                line(why)
+            ))
+        };
+        let mut json = json.as_bytes().to_vec();
+        json::mend_surrogates(&mut json);
+        let run: Self =
+            serde_json::from_slice(&json).map_err(|error| refusal(&error.to_string()))?;
+        let in_order =
+            |(index, step): (usize, &Step)| step.index == index && step.parent < Some(index);
+        match run.steps.iter().enumerate().all(in_order) {
+            true => Ok(run),
+            false => Err(refusal("its steps are out of order")),
+        }
+    }
+
+    /// Why more may have happened than the run shows, if so.
+    pub fn gap(&self) -> Option<&'static str> {
+        match self.status {
+            _ if !self.complete => Some("the run is incomplete: something was dropped or cut"),
+            Status::Running => Some("the run has not ended"),
+            Status::Interrupted => Some("the run was interrupted, and may lack its last steps"),
+            _ => None,
+        }
+    }
+
+    pub fn select(&self, selector: &Selector) -> Vec<&Step> {
+        let indexes =
+            selector.select(self.steps.iter().map(|step| (step.kind, step.name.as_str())));
+        indexes.into_iter().map(|index| &self.steps[index]).collect()
+    }
+
+    pub fn tool_calls(&self) -> Vec<&Step> {
+        self.steps.iter().filter(|step| step.kind == Kind::Tool).collect()
+    }
+
+    /// The `llm` steps, less those that only wrap others.
+    pub fn model_calls(&self) -> Vec<&Step> {
+        let mut wraps = vec![false; self.steps.len()];
+        for step in self.steps.iter().rev() {
+            if let Some(parent) = step.parent {
+                wraps[parent] |= wraps[step.index] || step.kind == Kind::Llm;
+            }
+        }
+        self.steps.iter().filter(|step| step.kind == Kind::Llm && !wraps[step.index]).collect()
+    }
+
+    /// Each step with its depth, after its parent and before its parent's next sibling. Only the
+    /// steps that `opens` accepts are followed by their children.
+    pub fn tree(&self, opens: impl Fn(&Step) -> bool) -> Vec<(usize, &Step)> {
+        let mut children = vec![Vec::new(); self.steps.len() + 1];
+        for step in self.steps.iter().rev() {
+            children[step.parent.map_or(0, |parent| parent + 1)].push(step);
+        }
+        let mut pending: Vec<_> = children[0].iter().map(|&step| (0, step)).collect();
+        let next = || {
+            let (depth, step) = pending.pop()?;
+            if opens(step) {
+                pending.extend(children[step.index + 1].iter().map(|&child| (depth + 1, child)));
+            }
+            Some((depth, step))
+        };
+        std::iter::from_fn(next).collect()
+    }
+
+    pub fn masks(&self) -> Vec<&Value> {
+        masks(&self.masked, &self.input, &self.output)
+    }
+}
+
+impl Step {
+    /// The model that was asked for, which names the step, and the one that answered if it differs.
+    pub fn models(&self) -> Vec<&String> {
+        let answered =
+            self.llm.iter().flat_map(|llm| &llm.model).filter(|&model| *model != self.name);
+        [&self.name].into_iter().chain(answered).collect()
+    }
+
+    pub fn masks(&self) -> Vec<&Value> {
+        masks(&self.masked, &self.input, &self.output)
+    }
+}
+
+/// The values that hold a mask.
+fn masks<'a>(pointers: &[String], input: &'a Value, output: &'a Value) -> Vec<&'a Value> {
+    let find = |pointer: &String| match pointer.strip_prefix("/input") {
+        Some(rest) => input.pointer(rest),
+        None => output.pointer(pointer.strip_prefix("/output")?),
+    };
+    pointers.iter().filter_map(find).collect()
+}
+
+impl fmt::Display for Step {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "step {} ({} {})", self.index, self.kind.word(), line(&self.name))
+    }
+}
+
+impl Llm {
+    /// All that the model was told in words: messages, its earlier calls and their results.
+    pub fn prompt(&self) -> String {
+        let parts = self.messages.iter().flat_map(|message| &message.parts);
+        let said = parts.filter(|part| part["type"] != "blob").filter_map(|part| {
+            ["content", "arguments", "response"].iter().find_map(|key| part.get(key))
+        });
+        said.map(text).collect::<Vec<_>>().join("\n")
+    }
+
+    /// False for an embedding, and for a call that was refused.
+    pub fn has_reply(&self) -> bool {
+        !self.text.is_empty() || !self.tool_calls.is_empty()
+    }
+}
+
+pub fn describe_error(error: Option<&ErrorInfo>) -> Option<String> {
+    error.map(|error| line(format!("{}: {}", error.kind, error.message).trim_matches([':', ' '])))
+}

@@ -121,6 +121,7 @@ pub fn write_array<'py>(
 }
 
 fn write_dict(out: &mut Snapshot, dict: &Bound<PyDict>, identity: usize) {
+    let start = out.offset();
     if !out.open(Shape::Object, identity) {
         return;
     }
@@ -129,6 +130,9 @@ fn write_dict(out: &mut Snapshot, dict: &Bound<PyDict>, identity: usize) {
         let has_room = match key.cast_exact::<PyString>() {
             Ok(key) if taken.is_none() => with_text(key, |key| out.key(key)),
             _ => {
+                if taken.is_none() && !key.is_instance_of::<PyString>() {
+                    out.tag_at(start, "keys");
+                }
                 let earlier =
                     || items(dict).take(nth).filter_map(|(key, _)| key.extract().ok()).collect();
                 out.any_key(taken.get_or_insert_with(earlier), |out| write(out, &key))

@@ -26,3 +26,16 @@ pub fn clipped(text: &str, chars: usize) -> String {
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
+
+/// The regular expression of a rule written between slashes.
+pub fn pattern(rule: &str) -> crate::Result<Option<regex::Regex>> {
+    let inside = rule.strip_prefix('/').and_then(|rule| rule.strip_suffix('/'));
+    let compiled = inside.filter(|inside| !inside.is_empty()).map(regex::Regex::new).transpose();
+    compiled.map_err(|error| crate::Error::Usage(format!("{rule} is not a valid pattern: {error}")))
+}
+
+/// The known word that `word` is most likely a slip for.
+pub fn nearest<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let likeness = |known: &&str| strsim::jaro_winkler(word, known);
+    known.max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+}

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::edit::Edits;
 use super::injection::Then;
 use super::question::Question;
-use crate::model::{Api, Source};
+use crate::model::{Api, Payload, Source};
 use crate::wire::Rendered;
 use crate::{Error, Result};
 
@@ -51,11 +51,7 @@ pub enum Action {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         arguments: Option<Value>,
     },
-    Return {
-        value: Value,
-        /// Paths and their type tags, outermost first.
-        types: Vec<(Vec<String>, String)>,
-    },
+    Return(Output),
     Respond {
         status: u16,
         headers: Vec<(String, String)>,
@@ -71,7 +67,34 @@ pub enum Action {
         kind: Option<String>,
         #[serde(default, skip_serializing_if = "Option::is_none")]
         status: Option<u16>,
+        /// What the step gave before it failed, or the result that told of the failure.
+        #[serde(flatten)]
+        output: Option<Output>,
     },
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Output {
+    pub value: Value,
+    /// Paths and their type tags, outermost first.
+    pub types: Vec<(Vec<String>, String)>,
+    /// What a generator returned after its items.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub returned: Option<Value>,
+}
+
+impl From<&Payload> for Output {
+    fn from(payload: &Payload) -> Self {
+        let (mut value, types) = (payload.to_value(), payload.types());
+        // JavaScript would round these.
+        for (path, _) in types.iter().filter(|(_, tag)| tag == "bigint") {
+            if let Some(number @ Value::Number(_)) = value.pointer_mut(&crate::json::pointer(path))
+            {
+                *number = number.to_string().into();
+            }
+        }
+        Self { value, types, returned: None }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -88,11 +111,11 @@ impl Action {
     pub const PROCEED: Self = Self::Proceed { edits: Vec::new(), body: None, url: None };
 
     pub(super) fn plain(value: Value) -> Self {
-        Self::Return { value, types: Vec::new() }
+        Self::Return(Output { value, ..Output::default() })
     }
 
     pub(super) fn raise(cause: Cause, message: impl Into<String>) -> Self {
-        Self::Raise { cause, message: message.into(), kind: None, status: None }
+        Self::Raise { cause, message: message.into(), kind: None, status: None, output: None }
     }
 
     pub(super) fn respond(Rendered { status, headers, parts }: Rendered, cut: bool) -> Self {

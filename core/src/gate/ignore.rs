@@ -6,6 +6,7 @@ use regex::Regex;
 use serde_json::Value;
 
 use crate::model::wildcard_matches;
+use crate::text::pattern;
 use crate::{Error, Result};
 
 /// What commonly differs between two runs of the same program. The first that fits is proposed.
@@ -58,13 +59,6 @@ impl Ignore {
     pub fn paths(&self, value: &mut Value) {
         self.paths.iter().for_each(|path| remove(value, path));
     }
-}
-
-/// The regular expression of a rule written between slashes.
-pub fn pattern(rule: &str) -> Result<Option<Regex>> {
-    let inside = rule.strip_prefix('/').and_then(|rule| rule.strip_suffix('/'));
-    let compiled = inside.filter(|inside| !inside.is_empty()).map(Regex::new).transpose();
-    compiled.map_err(|error| Error::Usage(format!("{rule} is not a valid pattern: {error}")))
 }
 
 /// The patterns under which each pair of texts would be the same, if there are such.

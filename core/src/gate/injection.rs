@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::answer::{Action, Answer, Cause};
+use super::answer::{Action, Answer, Cause, Output};
 use super::fault::{self, Fault};
 use super::options::FaultOption;
 use super::question::Question;
@@ -114,15 +114,15 @@ impl Injection {
 
     fn spoil(self, action: Action, asked: &Asked) -> Action {
         let real = match action {
-            Action::Return { value, types } if asked.api.is_none() => {
+            Action::Return(Output { value, mut types, returned }) if asked.api.is_none() => {
                 let value = fault::spoil_value(self.fault, value, self.seed.into());
-                let is_items =
-                    |(path, tag): &(Vec<String>, String)| path.is_empty() && tag == "generator";
-                let types =
-                    types.into_iter().filter(|it| is_items(it) && value.is_array()).collect();
-                return Action::Return { value, types };
+                // Only the way in which the result is handed over still holds.
+                types.retain(|(path, tag)| {
+                    path.is_empty() && (tag == "promise" || tag == "generator" && value.is_array())
+                });
+                return Action::Return(Output { value, types, returned });
             }
-            Action::Return { value, .. } => {
+            Action::Return(Output { value, .. }) => {
                 Rendered { status: 200, headers: Vec::new(), parts: vec![value.to_string().into()] }
             }
             Action::Respond { status, mut headers, chunks, .. } => {
@@ -144,7 +144,7 @@ impl Injection {
 pub fn resume(answer: &Answer, result: &Payload) -> Result<Answer> {
     follow(answer, |then| match then.is_reply {
         true => Ok(Reply::parse(&result.to_value())?.action(&then.asked)),
-        false => Ok(Action::Return { value: result.to_value(), types: result.types() }),
+        false => Ok(Action::Return(result.into())),
     })
 }
 

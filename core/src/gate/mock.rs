@@ -9,7 +9,7 @@ use super::injection::Then;
 use super::options::{MockOptions, Unmocked};
 use super::question::Question;
 use super::reply::{Asked, Reply};
-use super::{ignore, sample};
+use super::sample;
 use crate::model::{Api, Kind, Part, Source, wildcard_matches};
 use crate::wire::Request;
 use crate::{Error, Result};
@@ -43,6 +43,7 @@ enum Turn {
 #[serde(deny_unknown_fields)]
 struct Tool {
     host: Option<u64>,
+    #[serde(default, deserialize_with = "present")]
     value: Option<Value>,
     error: Option<String>,
 }
@@ -152,7 +153,7 @@ impl Model {
             match &turn {
                 Turn::Reply(reply) if let Some(when) = &reply.when => {
                     let literal = || Regex::new(&regex::escape(when));
-                    let pattern = ignore::pattern(when)?.map_or_else(literal, Ok);
+                    let pattern = crate::text::pattern(when)?.map_or_else(literal, Ok);
                     let pattern = pattern.map_err(|error| Error::Usage(error.to_string()))?;
                     standing.push((pattern, Reply::clone(reply)));
                 }
@@ -242,4 +243,11 @@ fn out_of_reach(question: &Question) -> String {
         "mock miss: {} is in a child process, which only mocks of plain data can answer",
         question.label()
     )
+}
+
+/// Null is a value too.
+fn present<'de, D: serde::Deserializer<'de>>(
+    given: D,
+) -> std::result::Result<Option<Value>, D::Error> {
+    Value::deserialize(given).map(Some)
 }

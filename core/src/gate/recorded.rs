@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::answer::{Action, Answer, Bytes, Cause};
+use super::answer::{Action, Answer, Bytes, Cause, Output};
 use crate::model::{ResponseHead, Source, Status, Step};
 use crate::pipeline::redact;
 use crate::wire;
@@ -26,7 +26,8 @@ pub fn answer(step: &Step, is_paced: bool) -> Result<Answer, &'static str> {
                 None => Cause::Recorded,
             };
             let (message, kind) = (error.message.clone(), Some(error.kind.clone()));
-            Action::Raise { cause, message, kind, status: None }
+            let output = (!step.output.bytes.is_empty()).then(|| Output::from(&step.output));
+            Action::Raise { cause, message, kind, status: None, output }
         }
         // A client that gives up on a request is seen to cancel it.
         _ if step.request.is_some() && step.status == Status::Cancelled => {
@@ -34,7 +35,8 @@ pub fn answer(step: &Step, is_paced: bool) -> Result<Answer, &'static str> {
         }
         _ if step.output.is_withheld() => return Err("its output was not captured"),
         _ if step.status == Status::Ok || !step.output.bytes.is_empty() => {
-            Action::Return { value: step.output.to_value(), types: step.output.types() }
+            let returned = step.notes.metadata.get("returned").cloned();
+            Action::Return(Output { returned, ..Output::from(&step.output) })
         }
         _ => return Err("it did not finish"),
     };

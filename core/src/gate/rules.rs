@@ -120,6 +120,13 @@ impl RulesId {
         })
     }
 
+    /// Whether a step has missed these rules or those around them.
+    pub fn has_failed(self) -> bool {
+        self.chain()
+            .iter()
+            .any(|entry| matches!(&*entry.lock(), State::Open(rules) if rules.failure.is_some()))
+    }
+
     /// Rules report once; later calls give an empty report.
     pub fn close(self) -> Report {
         let Some(entry) = self.chain().into_iter().next() else { return Report::default() };

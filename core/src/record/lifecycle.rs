@@ -9,9 +9,9 @@ use serde_json::{Map, Value};
 
 use super::recorder::{Recorder, lock};
 use super::writer::Goal;
-use crate::settings::{Location, Settings};
+use crate::settings::{self, Location, Resolved, Settings};
 use crate::store::{self, Store};
-use crate::{Error, Result, fork};
+use crate::{Result, fork};
 
 /// The longest that a process waits, at its exit, for what it recorded to be stored.
 pub const EXIT_WAIT: Duration = Duration::from_secs(5);
@@ -45,21 +45,23 @@ pub(super) fn host() -> Host {
     COMMAND.get().cloned().or_else(|| HOST.get().map(|host| host())).unwrap_or_default()
 }
 
-pub(super) fn settings() -> (Settings, Vec<Error>) {
-    Settings::resolve(&lock(&ARGUMENTS)).expect("`configure` keeps only arguments that it checked")
+/// The settings as they are given now, with where each comes from.
+pub fn resolve_settings() -> Resolved {
+    settings::resolve(&lock(&ARGUMENTS)).expect("`configure` keeps only arguments that it checked")
 }
 
 /// Adds to the earlier arguments; a null takes one back. On an error nothing changes.
 pub fn configure(mut changes: Map<String, Value>) -> Result<()> {
-    let (checked, _) = Settings::resolve(&changes)?;
-    if let (Some(Value::String(given)), Some(absolute)) =
-        (changes.get_mut("dir"), checked.location.dir)
-    {
-        *given = absolute.to_string_lossy().into_owned();
+    let cwd = settings::resolve(&changes)?.settings.location.cwd;
+    // The program may change its folder before these are read again.
+    for name in ["dir", "key_file"] {
+        if let Some(Value::String(path)) = changes.get_mut(name) {
+            *path = cwd.join(&path).to_string_lossy().into_owned();
+        }
     }
     lock(&ARGUMENTS).extend(changes);
     if let Some(recorder) = Recorder::started() {
-        let (mut settings, _) = settings();
+        let mut settings = resolve_settings().settings;
         settings.location.cwd = lock(&recorder.settings).location.cwd.clone();
         // What is queued was recorded under the old settings.
         flush(EXIT_WAIT);
@@ -73,8 +75,10 @@ pub fn configure(mut changes: Map<String, Value>) -> Result<()> {
 
 /// The recorder's settings, or those that it would start with.
 pub fn current_settings() -> Settings {
-    Recorder::started()
-        .map_or_else(|| settings().0, |recorder| Settings::clone(&lock(&recorder.settings)))
+    Recorder::started().map_or_else(
+        || resolve_settings().settings,
+        |recorder| Settings::clone(&lock(&recorder.settings)),
+    )
 }
 
 pub(super) fn location() -> Location {

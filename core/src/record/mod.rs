@@ -36,7 +36,7 @@ pub use enclosing::{CLAIM_VARIABLE, PARENT_VARIABLE, child_environment, note_cra
 pub use json_store::{JsonStore, run_json};
 pub use lifecycle::{
     EXIT_WAIT, Host, close, configure, current_settings, flush, guard_exit, guard_forks,
-    open_store, set_command, set_host,
+    open_store, resolve_settings, set_command, set_host,
 };
 pub use lookup::{find_program, find_run};
 pub use message::{Ending, Group, Headers, Site};

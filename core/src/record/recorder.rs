@@ -17,7 +17,7 @@ use super::warning::Warnings;
 use super::writer::{self, Demand, Goal};
 use crate::gate::RulesId;
 use crate::model::{Process, ProcessId, RunId, StepId, random};
-use crate::settings::Settings;
+use crate::settings::{Resolved, Settings};
 use crate::store::sqlite::Sink;
 
 static CURRENT: AtomicPtr<Recorder> = AtomicPtr::new(null_mut());
@@ -65,7 +65,7 @@ impl Recorder {
     fn start() -> &'static Self {
         crate::allocator::keep_memory_between_batches();
         let host = lifecycle::host();
-        let (settings, problems) = lifecycle::settings();
+        let Resolved { settings, problems, is_unsafe, .. } = lifecycle::resolve_settings();
         let cwd =
             host.cwd.as_ref().unwrap_or(&settings.location.cwd).to_string_lossy().into_owned();
         let recorder = Box::leak(Box::new(Self {
@@ -93,7 +93,8 @@ impl Recorder {
         let recorder = &*recorder;
         if !problems.is_empty() {
             let problems: Vec<_> = problems.iter().map(ToString::to_string).collect();
-            recorder.warn("settings", format_args!("{}. The default is used", problems.join("; ")));
+            let outcome = if is_unsafe { "Nothing is recorded" } else { "The default is used" };
+            recorder.warn("settings", format_args!("{}. {outcome}", problems.join("; ")));
         }
         match std::thread::Builder::new().name("wakeline".into()).spawn(|| writer::run(recorder)) {
             Ok(writer) => recorder.queue.set_writer(writer.thread().clone()),

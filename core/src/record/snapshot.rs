@@ -115,6 +115,17 @@ impl Snapshot {
         self.mark(MarkKind::Type(name.into()));
     }
 
+    /// Where the next value starts, for [`Snapshot::tag_at`].
+    pub fn offset(&self) -> usize {
+        self.out.len()
+    }
+
+    /// Names the type of a container that is being written.
+    pub fn tag_at(&mut self, at: usize, name: &'static str) {
+        let position = self.marks.partition_point(|mark| mark.at <= at);
+        self.marks.insert(position, Mark { at, kind: MarkKind::Type(name.into()) });
+    }
+
     pub fn null(&mut self) {
         self.out.extend_from_slice(b"null");
     }

@@ -26,6 +26,7 @@ const KEYS: &[&str] = &[
     "OPENAI_API_KEY",
     "ANTHROPIC_API_KEY",
     "AZURE_OPENAI_API_KEY",
+    "AWS_BEARER_TOKEN_BEDROCK",
     "CO_API_KEY",
     "DEEPSEEK_API_KEY",
     "GEMINI_API_KEY",
@@ -45,6 +46,8 @@ pub struct Setup {
     pub rules: Options,
     /// Leaves steps outside any run to get their own, as the proxy's do.
     pub is_runless: bool,
+    /// Begins a run even inside another trial's.
+    pub is_fresh: bool,
 }
 
 pub struct Trial {
@@ -69,11 +72,13 @@ impl Setup {
             record: Option<PathBuf>,
             replay: Option<String>,
             test: Option<Test>,
+            fresh: Option<bool>,
         }
         let usage = |error: serde_json::Error| Error::Usage(error.to_string());
         options.retain(|_, value| !value.is_null());
-        let own = ["name", "record", "replay", "test"].map(|key| options.remove_entry(key));
-        let Subject { name, mut record, mut replay, test } =
+        let own =
+            ["name", "record", "replay", "test", "fresh"].map(|key| options.remove_entry(key));
+        let Subject { name, mut record, mut replay, test, fresh } =
             Subject::deserialize(Value::from_iter(own.into_iter().flatten())).map_err(usage)?;
         let is_runless = record.is_none()
             && replay.is_none()
@@ -98,6 +103,7 @@ impl Setup {
             original,
             rules,
             is_runless,
+            is_fresh: fresh.unwrap_or(false),
         })
     }
 
@@ -139,8 +145,9 @@ impl Trial {
 
         let only_faults =
             !setup.rules.faults.is_empty() && parent.is_none() && setup.rules.mock.is_none();
-        let joined =
-            outer.filter(|outer| outer.is_in_trial() || only_faults && outer.is_recorded());
+        let joined = outer
+            .filter(|_| !setup.is_fresh)
+            .filter(|outer| outer.is_in_trial() || only_faults && outer.is_recorded());
         let (mut unstored, owns_run) = (None, joined.is_none() && !setup.is_runless);
         let scope = if owns_run {
             let name = setup.name.as_deref().unwrap_or(setup.default_name());
@@ -182,7 +189,7 @@ impl Trial {
             let error = Payload::of(&json!({ "type": "ReplayMiss", "message": failure }));
             ending = Ending { error, ..Ending::new(Status::Error) };
         }
-        let is_good = ending.status == Status::Ok;
+        let is_good = ending.status == Status::Ok && !self.rules.has_failed();
         if self.owns_run {
             self.scope.end(ending);
         }

@@ -13,7 +13,7 @@ const UNKNOWN_TOOLS: &[&str] = &["lookup_records", "fetch_details", "run_query"]
 
 /// What the client gets in place of `real`, and whether the connection breaks after it.
 ///
-/// A real error is first replaced by a reply, since a fault must be seen whatever the provider said.
+/// A real error is first replaced by a reply, so that the fault is seen.
 pub fn spoil_response(
     fault: Fault,
     api: Option<Api>,

@@ -6,7 +6,10 @@ use super::Rendered;
 use super::turn::{CREATED_AT, Call, Turn, present, sparse, with, words};
 
 pub(super) fn chat(turn: &Turn) -> Rendered {
-    let call = |call: &Call| json!({"id": call.id, "function": {"name": call.name, "arguments": call.object}});
+    let call = |call: &Call| {
+        let function = json!({"name": call.name, "arguments": call.object});
+        json!({"id": call.id, "function": function})
+    };
     render(turn, turn.text, &turn.calls, |thinking, text, calls| {
         json!({"message": sparse(json!({
             "role": "assistant",

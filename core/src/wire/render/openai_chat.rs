@@ -9,8 +9,14 @@ use crate::wire::provider;
 pub(super) fn render(turn: &Turn) -> Rendered {
     let calls = if is_legacy(turn) { "function_call" } else { "tool_calls" };
     let reason = turn.finish(["stop", calls, "length", "stop"]);
-    let head = |object| json!({"id": turn.id("chatcmpl-"), "object": object, "created": CREATED, "model": turn.model});
-    let choice = |key: &str, content: Value, reason: Option<&str>| json!({"choices": [{"index": 0, key: content, "logprobs": null, "finish_reason": reason}]});
+    let head = |object| {
+        let id = turn.id("chatcmpl-");
+        json!({"id": id, "object": object, "created": CREATED, "model": turn.model})
+    };
+    let choice = |key: &str, content: Value, reason: Option<&str>| {
+        let choice = json!({"index": 0, key: content, "logprobs": null, "finish_reason": reason});
+        json!({"choices": [choice]})
+    };
     if !turn.streams {
         let body = with(head("chat.completion"), choice("message", message(turn), Some(reason)));
         return Rendered::json(&with(body, json!({"usage": usage(turn)})));
@@ -41,7 +47,8 @@ fn reasoning(turn: &Turn, text: &str) -> Value {
 }
 
 pub(super) fn call(call: &Call, arguments: &str) -> Value {
-    json!({"id": call.id, "type": "function", "function": {"name": call.name, "arguments": arguments}})
+    let function = json!({"name": call.name, "arguments": arguments});
+    json!({"id": call.id, "type": "function", "function": function})
 }
 
 fn message(turn: &Turn) -> Value {

@@ -9,9 +9,13 @@ pub(super) fn render(turn: &Turn) -> Rendered {
     let reason = Some(turn.finish(["stop", "stop", "length", "content_filter"]));
     let text = turn.text_with_calls();
     let head = json!({
-        "id": turn.id("cmpl-"), "object": "text_completion", "created": CREATED, "model": turn.model,
+        "id": turn.id("cmpl-"), "object": "text_completion",
+        "created": CREATED, "model": turn.model,
     });
-    let choice = |text: &str, reason: Option<&str>| json!({"choices": [{"index": 0, "text": text, "logprobs": null, "finish_reason": reason}]});
+    let choice = |text: &str, reason: Option<&str>| {
+        let choice = json!({"index": 0, "text": text, "logprobs": null, "finish_reason": reason});
+        json!({"choices": [choice]})
+    };
     if !turn.streams {
         let body = with(head, choice(&text, reason));
         return Rendered::json(&with(body, json!({"usage": openai_chat::usage(turn)})));

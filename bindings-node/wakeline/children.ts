@@ -2,6 +2,7 @@
 
 import childProcess from "node:child_process";
 import { syncBuiltinESMExports } from "node:module";
+import { join } from "node:path";
 
 import { observe } from "./adapters/kit.js";
 import { currentScope } from "./context.js";
@@ -12,6 +13,8 @@ type Environment = Record<string, string | undefined>;
 interface Launch {
   envPairs?: string[];
 }
+
+const PRELOAD = `--require ${JSON.stringify(join(__dirname, "index.js"))}`;
 
 export function hookChildren(): void {
   // Every asynchronous form ends here, however it was imported or promisified.
@@ -53,7 +56,13 @@ function addToOptions(args: unknown[], at: number): void {
 
 /** A value that the caller chose for the child stays. One that is merely inherited is replaced. */
 function additions(given: (name: string) => string | undefined): [string, string][] {
-  return Object.entries(native.childEnvironment(currentScope())).filter(
+  const scope = currentScope();
+  const added = Object.entries(native.childEnvironment(scope)).filter(
     ([name]) => given(name) === undefined || given(name) === process.env[name],
   );
+  // Under a trial of this process, a child that never imports wakeline must not go live either.
+  const options = given("NODE_OPTIONS") ?? "";
+  if (native.isRuled(scope) && !native.isRuled(undefined) && !options.includes(PRELOAD))
+    added.push(["NODE_OPTIONS", `${options} ${PRELOAD}`.trim()]);
+  return added;
 }

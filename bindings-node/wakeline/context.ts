@@ -14,8 +14,19 @@ export interface Context {
 
 export const storage = new AsyncLocalStorage<Context | undefined>();
 
+let ambient: Context | undefined;
+
+export function currentContext(): Context | undefined {
+  return storage.getStore() ?? ambient;
+}
+
 export function currentScope(): Scope | undefined {
-  return storage.getStore()?.scope;
+  return currentContext()?.scope;
+}
+
+/** Makes `scope` current wherever no other is, for a test runner that runs one test at a time. */
+export function setAmbient(scope: Scope | undefined): void {
+  ambient = scope && { scope, sending: undefined };
 }
 
 /** Calls `work` with `scope` current. */

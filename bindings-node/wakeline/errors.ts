@@ -23,7 +23,42 @@ export class RunLookupError extends WakelineError {}
 /** An argument or a setting is not valid. */
 export class UsageError extends WakelineError {}
 
-const classes = [WakelineError, StoreError, StoreKeyError, RunLookupError, UsageError];
+/** A recording is missing, damaged, or of a newer format. */
+export class RecordingError extends WakelineError {}
+
+/** A step had no answer in a replay or a mock, and was not allowed to go live. */
+export class ReplayMiss extends WakelineError {
+  constructor(message: string) {
+    super(message, "replay_miss");
+  }
+}
+
+/** An injected failure. `status` is the HTTP status that it stands for. */
+export class FaultError extends WakelineError {
+  constructor(
+    message: string,
+    readonly status?: number,
+  ) {
+    super(message, "fault");
+  }
+}
+
+/** Stands for a recorded error whose class is neither built in nor registered, and has its `name`. */
+export class RecordedError extends WakelineError {
+  constructor(type: string, message: string) {
+    super(message, "recorded");
+    this.name = type;
+  }
+}
+
+const classes = [
+  WakelineError,
+  StoreError,
+  StoreKeyError,
+  RunLookupError,
+  UsageError,
+  RecordingError,
+];
 
 /** @internal Throws what the native module threw, as the class that it names. */
 export function rethrow(thrown: unknown): never {

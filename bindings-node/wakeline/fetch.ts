@@ -1,10 +1,14 @@
 /** Records the requests that go through a `fetch`: one that is wrapped, or the global one. */
 
+import { buffer } from "node:stream/consumers";
 import { setImmediate } from "node:timers/promises";
 import { types } from "node:util";
 
-import { storage } from "./context.js";
-import { type Encoded, native, type Scope } from "./native.js";
+import { currentContext, currentScope, storage } from "./context.js";
+import { split } from "./gate/answer.js";
+import { type Change, exchange as actOut, forBody } from "./gate/exchange.js";
+import { fetchTransport } from "./gate/fetch.js";
+import { type Encoded, native, type Scope, type Token } from "./native.js";
 import { Exchange } from "./response.js";
 import { encode } from "./tape.js";
 
@@ -46,7 +50,7 @@ export function hookFetch(): void {
 
 function isWanted(input: Input, init?: RequestInit): boolean {
   try {
-    return native.wantsExchange(methodOf(input, init), urlOf(input));
+    return native.wantsExchange(methodOf(input, init), urlOf(input), currentScope());
   } catch {
     return false;
   }
@@ -55,7 +59,7 @@ function isWanted(input: Input, init?: RequestInit): boolean {
 /** Unless the user `asked` for this `fetch` to be recorded, the engine may decline a request. */
 function recorder(inner: Fetch, options: FetchOptions | undefined, asked: boolean): Fetch {
   const fetch: Fetch = async (input, init) => {
-    const context = storage.getStore();
+    const context = currentContext();
     const head = readHead(input, init);
     if (head === undefined) return inner(input, init);
     if (head.spentHeaders) init = { ...members(init), headers: head.headers };
@@ -63,30 +67,44 @@ function recorder(inner: Fetch, options: FetchOptions | undefined, asked: boolea
 
     const parent = context?.scope;
     const notes = parent === undefined && options ? runNotes(options, head) : undefined;
-    const begin = (body: string | Uint8Array | undefined): Scope | null =>
+    const begin = (body: string | Uint8Array | undefined): Token | null =>
       native.beginExchange(parent, head.method, head.url, head.lines, body, notes, asked);
-    let scope: Scope | null;
+    let token: Token | null;
     const body = bodyAtHand(input, head.body);
     if (body !== undefined) {
-      scope = begin(body);
+      token = begin(body);
+    } else if (isStream(head.body) && native.isRuled(parent)) {
+      // Rules match a request by its body, so they need all of it first.
+      [input, init] = asTheyAreNow(input, init, head);
+      const whole = await buffer(head.body);
+      [token, init] = [begin(whole), { ...init, body: whole }];
     } else if (head.body instanceof ReadableStream) {
-      scope = begin(undefined);
-      if (scope !== null && !head.body.locked)
-        init = { ...members(init), body: tap(scope, head.body) };
+      token = begin(undefined);
+      if (token !== null && !head.body.locked)
+        init = { ...members(init), body: tap(split(token)[0], head.body) };
     } else {
       const copy = copyOfBody(input, head.body);
       if (copy) [input, init] = asTheyAreNow(input, init, head);
-      scope = copy ? await beginWithCopy(begin, copy) : begin(undefined);
+      if (!copy) token = begin(undefined);
+      else if (native.isRuled(parent)) token = begin(await buffer(copy));
+      else token = await beginWithCopy(begin, copy);
     }
-    if (scope === null) return inner(input, init);
+    if (token === null) return inner(input, init);
 
-    const exchange = new Exchange(
-      scope,
-      init?.signal ?? (isRequest(input) ? input.signal : undefined),
-    );
+    const [scope, answer] = split(token);
+    const signal = init?.signal ?? (isRequest(input) ? input.signal : undefined);
+    const exchange = new Exchange(scope, signal);
+    const send = (change?: Change): Promise<Response> => {
+      if (!change?.body) return storage.run({ scope: parent, sending: head }, inner, input, init);
+      const { body, url = head.url } = change;
+      const headers = forBody(head.headers, change);
+      const changed = { ...members(init), method: head.method, signal, headers, body };
+      return storage.run({ scope: parent, sending: { url, body } }, inner, url, changed);
+    };
     try {
-      const response = await storage.run({ scope: parent, sending: head }, inner, input, init);
-      return exchange.observe(response);
+      return exchange.observe(
+        await (answer ? actOut(answer, fetchTransport(head.url, signal, send)) : send()),
+      );
     } catch (error) {
       exchange.fail(error);
       throw error;
@@ -181,6 +199,10 @@ function bodyAtHand(input: Input, body: unknown): string | Uint8Array | undefine
   return body instanceof URLSearchParams ? body.toString() : undefined;
 }
 
+function isStream(body: unknown): body is AsyncIterable<Uint8Array> {
+  return typeof body === "object" && body !== null && Symbol.asyncIterator in body;
+}
+
 /** Records `body` as it flows. It is not touched until the stream that comes back is read. */
 function tap(scope: Scope, body: ReadableStream<unknown>): ReadableStream {
   let reader: ReadableStreamDefaultReader<unknown> | undefined;
@@ -238,9 +260,9 @@ function asTheyAreNow(
  * otherwise records it as it comes.
  */
 async function beginWithCopy(
-  begin: (body: Uint8Array | undefined) => Scope | null,
+  begin: (body: Uint8Array | undefined) => Token | null,
   copy: ReadableStream<Uint8Array>,
-): Promise<Scope | null> {
+): Promise<Token | null> {
   const early: Uint8Array[] = [];
   let keep = (chunk: Uint8Array): unknown => early.push(chunk);
   async function read(): Promise<boolean> {
@@ -254,8 +276,8 @@ async function beginWithCopy(
   }
   const isWhole = await Promise.race([read().catch(() => false), setImmediate(false)]);
   if (isWhole) return begin(Buffer.concat(early));
-  const scope = begin(undefined);
-  keep = scope === null ? () => undefined : native.sent.bind(native, scope);
+  const token = begin(undefined);
+  keep = token === null ? () => undefined : native.sent.bind(native, split(token)[0]);
   for (const chunk of early.splice(0)) keep(chunk);
-  return scope;
+  return token;
 }

@@ -3,16 +3,23 @@
 import { types } from "node:util";
 
 import { cancel, fail, inside, storage } from "./context.js";
-import { native, type Scope } from "./native.js";
-import { encode } from "./tape.js";
+import { type Encoded, native, type Scope } from "./native.js";
+import { encode, encodeExactly } from "./tape.js";
+import { isThenable } from "./values.js";
 
-type AnyGenerator =
+export type AnyGenerator =
   Generator<unknown, unknown, unknown> | AsyncGenerator<unknown, unknown, unknown>;
 type Result = IteratorResult<unknown, unknown>;
 type Method = (...args: unknown[]) => unknown;
 
-/** Runs `work` as the step `scope`. With `keepOutput` off, its result is not looked into. */
-export function follow<T>(scope: Scope, keepOutput: boolean, work: () => T): T {
+/**
+ * What is kept of a result. A replay needs more than its value: "exactly" tells `undefined` from
+ * `null`, and "manner" also whether it came as a promise, for a function that does not declare that.
+ */
+export type Keep = "nothing" | "value" | "exactly" | "manner";
+
+/** Runs `work` as the step `scope`. */
+export function follow<T>(scope: Scope, keep: Keep, work: () => T): T {
   let result: T;
   try {
     result = inside(scope, work);
@@ -20,40 +27,37 @@ export function follow<T>(scope: Scope, keepOutput: boolean, work: () => T): T {
     fail(scope, error);
     throw error;
   }
-  return followResult(scope, keepOutput, result);
+  return followResult(scope, keep, result);
 }
 
 /** Ends `scope` when `result` is complete. */
-export function followResult<T>(scope: Scope, keepOutput: boolean, result: T): T {
+export function followResult<T>(scope: Scope, keep: Keep, result: T): T {
   if (typeof result === "object" && result !== null) {
-    if (isThenable(result)) return followPromise(scope, keepOutput, result) as T;
+    if (isThenable(result)) return followPromise(scope, keep, result) as T;
     if (types.isGeneratorObject(result)) {
-      return followGenerator(() => scope, keepOutput, result as AnyGenerator) as T;
+      return followGenerator(() => [scope], keep, result as AnyGenerator) as T;
     }
   }
-  native.end(scope, keepOutput ? encode(result) : undefined);
+  native.end(scope, kept(keep, result));
   return result;
 }
 
-function isThenable(value: object): value is PromiseLike<unknown> {
-  try {
-    return typeof (value as { then?: unknown }).then === "function";
-  } catch {
-    return false;
-  }
+function kept(keep: Keep, value: unknown): Encoded {
+  if (keep === "nothing") return undefined;
+  return keep === "value" ? encode(value) : encodeExactly(value);
 }
 
 function followPromise(
   scope: Scope,
-  keepOutput: boolean,
+  keep: Keep,
   promise: PromiseLike<unknown>,
 ): PromiseLike<unknown> {
   const resolved = (value: unknown): unknown => {
-    native.end(scope, keepOutput ? encode(value) : undefined);
+    native.end(scope, keep === "manner" ? encode(value, "promise") : kept(keep, value));
     return value;
   };
   const rejected = (error: unknown): never => {
-    fail(scope, error);
+    fail(scope, error, keep === "manner" ? encode(null, "promise") : undefined);
     throw error;
   };
   if (promise.constructor !== Promise && !isForeignPromise(promise)) {
@@ -159,13 +163,17 @@ function interceptOnce(object: object, methods: Record<string, Method>): boolean
   }
 }
 
-/** Makes the step current only while the generator runs. `begin` is called when it first does. */
+/**
+ * Makes the step current only while the generator runs. `begin` is called when it first does, and
+ * may give another to run in its place.
+ */
 export function followGenerator(
-  begin: () => Scope,
-  keepOutput: boolean,
+  begin: () => [Scope, AnyGenerator?],
+  keep: Keep,
   generator: AnyGenerator,
 ): AnyGenerator {
-  let begun: Scope | undefined;
+  const keepOutput = keep !== "nothing";
+  let begun: ReturnType<typeof begin> | undefined;
   let yielded = false;
   let stopped = false;
   let ended = false;
@@ -182,16 +190,14 @@ export function followGenerator(
     if (yielded && !stopped && returned !== undefined)
       native.annotate(scope, encode({ metadata: { returned } }), undefined);
     if (stopped) cancel(scope);
-    else native.end(scope, encode(returned ?? []));
+    else native.end(scope, returned == null ? encode([], "generator") : encode(returned));
     return result;
   }
 
   for (const method of ["next", "return", "throw"] as const) {
-    const resume = generator[method].bind(generator) as (
-      value: unknown,
-    ) => Result | Promise<Result>;
+    const own = generator[method].bind(generator) as (value: unknown) => Result | Promise<Result>;
     const observed = (value: unknown): Result | Promise<Result> => {
-      const scope = (begun ??= begin());
+      const [scope, standIn] = (begun ??= begin());
       const failed = (error: unknown): never => {
         if (!ended) fail(scope, error);
         ended = true;
@@ -199,7 +205,7 @@ export function followGenerator(
       };
       stopped ||= method === "return";
       try {
-        const result = inside(scope, () => resume(value));
+        const result = inside(scope, () => (standIn ? standIn[method](value) : own(value)));
         return "then" in result
           ? result.then((next) => produced(scope, next), failed)
           : produced(scope, result);

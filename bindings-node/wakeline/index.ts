@@ -1,11 +1,20 @@
 /** A flight recorder for LLM agents. */
 
-export { RunLookupError, StoreError, StoreKeyError, UsageError, WakelineError } from "./errors.js";
+export {
+  RecordingError,
+  RunLookupError,
+  StoreError,
+  StoreKeyError,
+  UsageError,
+  WakelineError,
+} from "./errors.js";
 export { wrapFetch } from "./fetch.js";
 export type { FetchOptions } from "./fetch.js";
 export { instrument } from "./instrument.js";
-export { configure, flush } from "./process.js";
-export type { Settings } from "./process.js";
+export { flush, stats } from "./process.js";
+export type { Stats } from "./process.js";
+export { configure } from "./settings.js";
+export type { Settings } from "./settings.js";
 export { annotate, event, run, step, tool } from "./steps.js";
 export type {
   Annotation,

@@ -3,6 +3,7 @@
 import { isMainThread } from "node:worker_threads";
 
 import { patches } from "./adapters/index.js";
+import { hookDispatcher } from "./adapters/undici.js";
 import { hookChildren } from "./children.js";
 import { encodeError } from "./context.js";
 import { hookFetch } from "./fetch.js";
@@ -19,6 +20,18 @@ const INSTRUMENTED = Symbol.for("wakeline.instrumented");
  * loads. Child processes join the current step. Calling it again does nothing.
  */
 export function instrument(): void {
+  native.wantHooks(true);
+  hook();
+}
+
+/** @internal Sets the same hooks, which then act only under rules. */
+export function hookForRules(): void {
+  native.wantHooks(false);
+  hook();
+  if (!isLoaderThread()) guard(hookDispatcher);
+}
+
+function hook(): void {
   if (INSTRUMENTED in globalThis || isLoaderThread()) return;
   Object.defineProperty(globalThis, INSTRUMENTED, { value: true });
   guard(hookFetch);
@@ -34,3 +47,6 @@ export function instrument(): void {
     });
   }
 }
+
+// This process was started under a replay or a mock.
+if (native.isRuled(undefined)) hookForRules();

@@ -8,14 +8,17 @@ import { warn } from "./guard.js";
 
 const load = createRequire(__filename);
 
-export function visitLoaded(
-  isWanted: (file: string) => boolean,
-  visit: (file: string, exports: object) => void,
-): void {
-  for (const [file, loaded] of Object.entries(load.cache))
-    if (loaded?.loaded && isWanted(file)) visit(file, loaded.exports as object);
-  if (module.isPreloading) return;
+type Visit = (file: string, exports: object) => void;
 
+export function visitRequired(isWanted: (file: string) => boolean, visit: Visit): void {
+  for (const file of Object.keys(load.cache).filter(isWanted))
+    if (load.cache[file]?.loaded) visit(file, load.cache[file].exports as object);
+}
+
+/** Returns the visits that are yet to come. */
+export function visitImported(isWanted: (file: string) => boolean, visit: Visit): Promise<void>[] {
+  if (module.isPreloading) return [];
+  const visits = [];
   for (const url of moduleUrls().filter(isWanted)) {
     const file = fileURLToPath(url);
     if (file in load.cache) continue;
@@ -23,11 +26,10 @@ export function visitLoaded(
     if (process.features.require_module && isCalledByMain()) {
       visit(url, load(file) as object);
     } else {
-      import(url).then((exports: object) => {
-        visit(url, exports);
-      }, warn);
+      visits.push(import(url).then(visit.bind(undefined, url), warn));
     }
   }
+  return visits;
 }
 
 /** Node shows its ES modules to the inspector alone. A session within the thread opens no port. */

@@ -3,11 +3,12 @@
 import Module, { type LoadFnOutput } from "node:module";
 import { basename, join } from "node:path";
 import { pathToFileURL } from "node:url";
+import { runInThisContext } from "node:vm";
 import threads from "node:worker_threads";
 
 import { observe, type Patch } from "./adapters/kit.js";
 import { guard } from "./guard.js";
-import { visitLoaded } from "./loaded.js";
+import { visitImported, visitRequired } from "./loaded.js";
 import { extend, initialize, LOADED, targetOf, withLastLine } from "./loader.js";
 
 type SyncLoad = (url: string, context: object) => LoadFnOutput;
@@ -18,22 +19,39 @@ interface SyncHooks {
 /** Programs that only start others. They load no framework, so they are spared a loader's thread. */
 const LAUNCHER = /^(npm|npx|pnpm|yarn|corepack|tsx)(-cli)?(\.[cm]?js)?$/;
 
+/** Jest runs tests in a context of their own, with a loader that takes no hooks. */
+const isSandboxed = runInThisContext("globalThis") !== globalThis;
+let catchUp = (): Promise<unknown> => Promise.resolve();
+
+/** Settles once each framework that the program has loaded by now has its adapter. */
+export function modulesHooked(): Promise<unknown> {
+  return catchUp();
+}
+
 export function hookModules(patches: readonly Patch[]): void {
   const targets = patches.map(({ file, names }) => ({ file, names }));
-  const apply = (index: number, names: object): void => {
-    guard(() => patches[index]?.apply(names));
+  const apply = (index: number, names: object, isLate = false): void => {
+    guard(() => patches[index]?.apply(names, isLate));
   };
   initialize(targets);
   Object.defineProperty(globalThis, Symbol.for(LOADED), { value: apply });
 
-  guard(() => {
-    visitLoaded(
-      (file) => targetOf(file) >= 0,
-      (file, exports) => {
-        apply(targetOf(file), exports);
-      },
-    );
-  });
+  const visited = new WeakSet<object>();
+  const isWanted = (file: string): boolean => targetOf(file) >= 0;
+  const visit = (file: string, exports: object): void => {
+    if (!visited.has(exports)) apply(targetOf(file), exports, true);
+    visited.add(exports);
+  };
+  const required = visitRequired.bind(undefined, isWanted, visit);
+  guard(required);
+  const imported = Promise.all(
+    isSandboxed ? [] : (guard(() => visitImported(isWanted, visit)) ?? []),
+  );
+  catchUp = () => {
+    if (isSandboxed) guard(required);
+    return imported;
+  };
+  if (isSandboxed) return;
   guard(() => {
     const prototype = Module.prototype as unknown as {
       _compile(source: string, file: unknown): unknown;

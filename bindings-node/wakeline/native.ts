@@ -6,6 +6,8 @@ import { join } from "node:path";
 
 /** A run or step that has begun. It starts with the 32 digits of the run's id. */
 export type Scope = string & { readonly scope: unique symbol };
+/** A scope, followed by the gate's answer if it has one. */
+export type Token = Scope | (string & { readonly token: unique symbol });
 export type Site = object & { readonly site: unique symbol };
 /** A value as `tape.ts` writes it, or nothing. */
 export type Encoded = string | undefined;
@@ -15,12 +17,43 @@ export interface Subject {
   ask(request: string, answers: string): string;
 }
 
+/** One `record`, `replay`, `mock`, `fault` or `offline` block. What is text here is JSON. */
+export interface NativeTrial {
+  readonly scope: Scope;
+  readonly id: string | null;
+  readonly warnings: string[];
+  readonly keys: [variable: string, placeholder: string][];
+  end(status: "ok" | "error" | "cancelled", error: Encoded, output: Encoded): string;
+  run(): string;
+  outcome(): string;
+}
+
+/** The batches for the user's exporter, as JSON Lines. Each is settled before the next. */
+export interface Outbox {
+  next(): string | null;
+  settle(error?: string): void;
+}
+
 interface Native {
+  Trial: new (parent: Scope | undefined, options: string) => NativeTrial;
+  tokenBytes(): number;
+  isRuled(scope: Scope | undefined): boolean;
+  wantHooks(everywhere: boolean): void;
+  resume(answer: string, result: Encoded): string;
+  resumeExchange(answer: string, status: number, headers: string, body: Uint8Array): string;
+  miss(scope: Scope, why: string): string;
+  recordingPath(file: string, name: string): string;
+  unusedRecordings(files: string[], used: string[]): string[];
   attach(command: string[], isMainThread: boolean): void;
   configure(settings: string): void;
   flush(seconds: number): Promise<boolean>;
   limits(): [depth: number, nodes: number, containers: number, bytes: number];
   close(): void;
+  stats(): string;
+  storeNow(): void;
+  setSampler(sampler: (run: string) => boolean | null): void;
+  Outbox: { subscribe(): Outbox };
+  unsubscribe(): void;
   main(args: string[], home: string): number;
   runs(dir: string | undefined, key: string | undefined, filter: string): Promise<string>;
   get(dir: string | undefined, key: string | undefined, name: string): Promise<string>;
@@ -32,11 +65,13 @@ interface Native {
     redact: readonly string[],
     captureInput: boolean,
     captureOutput: boolean,
-    isHook?: boolean,
+    isHook: boolean,
+    replay: boolean,
+    form: "call" | "event",
   ): Site;
-  begin(site: Site, parent: Scope | undefined, input: Encoded, notes: Encoded): Scope;
+  begin(site: Site, parent: Scope | undefined, input: Encoded, notes: Encoded): Token;
   /** Whether a request that nobody asked to record could be recorded at all. */
-  wantsExchange(method: string, url: string): boolean;
+  wantsExchange(method: string, url: string, parent: Scope | undefined): boolean;
   /** Null for a request that was not `asked` for and is no model call. */
   beginExchange(
     parent: Scope | undefined,
@@ -46,7 +81,7 @@ interface Native {
     body: string | Uint8Array | undefined,
     runNotes: Encoded,
     asked: boolean,
-  ): Scope | null;
+  ): Token | null;
   childEnvironment(scope: Scope | undefined): Record<string, string>;
   noteCrash(error: Encoded): void;
   annotate(scope: Scope, notes: Encoded, error: Encoded): void;

@@ -91,9 +91,14 @@ export class Exchange {
 }
 
 function stop(scope: Scope, signal: AbortSignal | undefined, error: unknown): void {
-  const timedOut = isError(error) && errorType(error) === "TimeoutError";
-  if (signal?.aborted === true && !timedOut) cancel(scope);
+  // `fetch` tells its own timeouts from other failures only by their cause.
+  if (isError(error) && isTimeout(error.cause)) error = error.cause;
+  if (signal?.aborted === true && !isTimeout(error)) cancel(scope);
   else fail(scope, error);
+}
+
+function isTimeout(error: unknown): boolean {
+  return isError(error) && errorType(error).endsWith("TimeoutError");
 }
 
 /** Holds no exchange, which a signal that lives long would keep from being found abandoned. */
@@ -113,7 +118,7 @@ function isResponse(response: object): boolean {
 }
 
 /** `fetch` has decoded the body, though the headers still speak of its encoding. */
-function headerLines(headers: Headers): string {
+export function headerLines(headers: Headers): string {
   let lines = "";
   for (const [name, value] of headers)
     if (name !== "content-encoding") lines += `${name}:${value}\n`;

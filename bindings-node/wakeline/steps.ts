@@ -4,7 +4,9 @@ import { types } from "node:util";
 
 import { currentScope, encodeError } from "./context.js";
 import { rethrow, UsageError } from "./errors.js";
-import { follow, followGenerator } from "./follow.js";
+import { type AnyGenerator, follow, followGenerator, type Keep } from "./follow.js";
+import { isScope, split } from "./gate/answer.js";
+import { act, type Call, mannerOf } from "./gate/call.js";
 import { type Encoded, native, type Scope, type Site } from "./native.js";
 import type { Kind } from "./runs.js";
 import { encode } from "./tape.js";
@@ -28,6 +30,8 @@ export interface ToolOptions extends Notes {
 
 export interface StepOptions extends ToolOptions {
   kind?: Kind;
+  /** Has a replay answer this step, as it does a tool: for a clock, or a random draw. */
+  replay?: boolean;
   /** For `step.run`, whose function takes no arguments to record. */
   input?: unknown;
 }
@@ -95,11 +99,9 @@ export function tool(name: string, ...rest: unknown[]): AnyFunction {
 
 /** Records something that has just happened, as a step that takes no time. */
 export function event(name: string, options: EventOptions = {}): void {
-  const site = siteOf(options.kind ?? "event", name, false, options);
-  native.end(
-    native.begin(site, currentScope(), encode(options.input), encodeNotes(options)),
-    encode(options.output),
-  );
+  const site = siteOf(options.kind ?? "event", name, false, options, false, "event");
+  const token = native.begin(site, currentScope(), encode(options.input), encodeNotes(options));
+  native.end(split(token)[0], encode(options.output));
 }
 
 /** Adds to the current step or run. */
@@ -127,14 +129,20 @@ function runNow(
   options: Options,
   work: (...args: unknown[]) => unknown,
 ): unknown {
-  const site = siteOf(options.kind ?? kind, name, isRun, options);
+  kind = options.kind ?? kind;
+  const site = siteOf(kind, name, isRun, options);
   const input = options.captureInput === false ? undefined : encode(options.input);
-  const scope = native.begin(site, currentScope(), input, encodeNotes(options));
+  const token = native.begin(site, currentScope(), input, encodeNotes(options));
+  const [scope, answer] = split(token);
   const handle: RunHandle = {
     id: scope.slice(0, 32),
     annotate: annotateScope.bind(undefined, scope),
   };
-  return follow(scope, keepsOutput(options), () => work(handle));
+  const run = (): unknown => work(handle);
+  const keep = keepOf(kind, options, work);
+  if (!answer) return follow(scope, keep, run);
+  const call = { name: `${kind} ${name}`, manner: mannerOf(work), input: options.input, run };
+  return follow(scope, keep, () => act(scope, answer, { ...call, args: [options.input] }));
 }
 
 function wrap(
@@ -144,24 +152,42 @@ function wrap(
   fn: (...args: unknown[]) => unknown,
   isFirstOnly = false,
 ): AnyFunction {
-  const site = siteOf(options.kind ?? kind, name, false, options);
+  kind = options.kind ?? kind;
+  const site = siteOf(kind, name, false, options);
   const notes = encodeNotes(options);
-  const keepOutput = keepsOutput(options);
+  const keep = keepOf(kind, options, fn);
   const isGenerator = types.isGeneratorFunction(fn);
-  const input = (args: unknown[]): Encoded => {
-    if (options.captureInput === false) return undefined;
-    return encode(isFirstOnly || args.length === 1 ? args[0] : args.length === 0 ? {} : args);
-  };
+  const inputOf = (args: unknown[]): unknown =>
+    isFirstOnly || args.length === 1 ? args[0] : args.length === 0 ? {} : args;
+  const input = (args: unknown[]): Encoded =>
+    options.captureInput === false ? undefined : encode(inputOf(args));
+
+  function callOf(self: unknown, args: unknown[]): Call {
+    return {
+      name: `${kind} ${name}`,
+      manner: mannerOf(fn),
+      input: inputOf(args),
+      args,
+      run: () => fn.apply(self, args),
+      edit(input) {
+        args = isFirstOnly || args.length <= 1 ? [input, ...args.slice(1)] : [input].flat();
+      },
+    };
+  }
 
   function wrapper(this: unknown, ...args: unknown[]): unknown {
     if (isGenerator) {
-      const begin = native.begin.bind(native, site, currentScope(), input(args), notes);
-      const generator: unknown = fn.apply(this, args);
-      return followGenerator(begin, keepOutput, generator as Generator);
+      const ask = native.begin.bind(native, site, currentScope(), input(args), notes);
+      const begin = (): [Scope, AnyGenerator?] => {
+        const [scope, answer] = split(ask());
+        return [scope, answer && (act(scope, answer, callOf(this, args)) as AnyGenerator)];
+      };
+      return followGenerator(begin, keep, fn.apply(this, args) as AnyGenerator);
     }
-    return follow(native.begin(site, currentScope(), input(args), notes), keepOutput, () =>
-      fn.apply(this, args),
-    );
+    const token = native.begin(site, currentScope(), input(args), notes);
+    if (isScope(token)) return follow(token, keep, () => fn.apply(this, args));
+    const [scope, answer] = split(token);
+    return follow(scope, keep, () => answer && act(scope, answer, callOf(this, args)));
   }
   Object.setPrototypeOf(wrapper, Object.getPrototypeOf(fn) as object);
   const members = Object.getOwnPropertyDescriptors(fn);
@@ -171,9 +197,11 @@ function wrap(
   return Object.defineProperties(wrapper, members);
 }
 
-/** A model call's usage is read from its output, even where that is not kept. */
-function keepsOutput(options: Options): boolean {
-  return options.captureOutput !== false || options.kind === "llm";
+function keepOf(kind: Kind, { captureOutput, replay }: Options, fn: object): Keep {
+  // A model call's usage is read from its output, even where that is not kept.
+  if (captureOutput === false && kind !== "llm") return "nothing";
+  if (kind !== "tool" && kind !== "llm" && kind !== "http" && replay !== true) return "value";
+  return mannerOf(fn) === "Function" ? "manner" : "exactly";
 }
 
 function optionsAndFunction(
@@ -192,17 +220,17 @@ export function siteOf(
   kind: Kind,
   name: string,
   isRun: boolean,
-  options: ToolOptions,
+  options: StepOptions,
   isHook = false,
+  form: "call" | "event" = "call",
 ): Site {
-  const { redact = [], captureInput = true, captureOutput = true } = options;
-  const key = [kind, isRun, isHook, captureInput, captureOutput, redact.length, redact, name].join(
-    "\0",
-  );
+  const { redact = [], captureInput = true, captureOutput = true, replay = false } = options;
+  const flags = [captureInput, captureOutput, isHook, replay, form] as const;
+  const key = [kind, isRun, ...flags, redact.length, redact, name].join("\0");
   let site = knownSites.get(key);
   if (site === undefined) {
     try {
-      site = native.site(kind, name, isRun, [redact].flat(), captureInput, captureOutput, isHook);
+      site = native.site(kind, name, isRun, [redact].flat(), ...flags);
     } catch (error) {
       rethrow(error);
     }

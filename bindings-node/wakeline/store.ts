@@ -39,7 +39,8 @@ async function read(query: () => Promise<string>): Promise<string> {
   }
 }
 
-function toRun(json: Json): Run {
+/** @internal */
+export function toRun(json: Json): Run {
   const toDict = { value: () => json };
   return Object.defineProperties(typed(json), { toDict, toJSON: toDict }) as unknown as Run;
 }

@@ -16,9 +16,15 @@ const MAX_KNOWN_KEYS = 1000;
 const MAX_KNOWN_KEY_LENGTH = 40;
 const keyTokens = new Map<string, string>();
 
-/** Never throws, and consumes nothing. */
-export function encode(value: unknown): Encoded {
+/** Never throws, and consumes nothing. `tag` says more of the value than it shows itself. */
+export function encode(value: unknown, tag?: "generator" | "promise"): Encoded {
+  if (tag !== undefined) return `\0#${tag}${encodeExactly(value) ?? "\0n"}`;
   return value === undefined || value === null ? undefined : new Walk().value(value);
+}
+
+/** For a result that a replay may give back, where `undefined` is not the same as `null`. */
+export function encodeExactly(value: unknown): Encoded {
+  return value === undefined ? "\0#undefined\0n" : encode(value);
 }
 
 class Walk {
@@ -112,13 +118,16 @@ class Walk {
       case "bigint":
         return "\0i" + content;
       case "bytes":
-        return this.text(
-          "\0b",
-          Buffer.from(
-            content.buffer,
-            content.byteOffset,
-            Math.min(content.length, MAX_BYTES + 1),
-          ).toString("base64"),
+        return (
+          tag +
+          this.text(
+            "\0b",
+            Buffer.from(
+              content.buffer,
+              content.byteOffset,
+              Math.min(content.length, MAX_BYTES + 1),
+            ).toString("base64"),
+          )
         );
     }
   }

@@ -8,7 +8,7 @@ type Shape =
   | [form: "array" | "object" | "map", tag: string | null, content: unknown[]]
   | [form: "scalar", tag: string | null, content: unknown]
   | [form: "summary" | "bigint", tag: null, content: string]
-  | [form: "bytes", tag: null, content: Uint8Array];
+  | [form: "bytes", tag: string | null, content: Uint8Array];
 
 const MAX_TYPED_ARRAY = 10_000;
 
@@ -22,11 +22,12 @@ export function describe(value: unknown): Shape {
       "datetime",
       Number.isNaN(value.getTime()) ? "Invalid Date" : value.toISOString(),
     ];
-  if (types.isMap(value)) return ["map", "map", [...value].flat()];
+  if (types.isMap(value)) return ["map", mapTag([...value.keys()]), [...value].flat()];
   if (types.isSet(value)) return ["array", "set", [...value]];
   if (types.isRegExp(value)) return ["scalar", "regexp", String(value)];
-  if (types.isUint8Array(value)) return ["bytes", null, value];
-  if (types.isArrayBuffer(value)) return ["bytes", null, new Uint8Array(value)];
+  if (types.isUint8Array(value))
+    return ["bytes", Buffer.isBuffer(value) ? null : "Uint8Array", value];
+  if (types.isArrayBuffer(value)) return ["bytes", "ArrayBuffer", new Uint8Array(value)];
   if (isError(value))
     return ["object", "error", ["type", errorType(value), "message", value.message]];
   const name = className(value);
@@ -45,6 +46,12 @@ export function describe(value: unknown): Shape {
   if (Array.isArray(json)) return ["array", tag, json];
   const content = fields(json, tag !== null && json === value);
   return tag !== null && content.length === 0 ? summary(name) : ["object", tag, content];
+}
+
+/** Keys are recorded as text, so the tag says what they were. */
+function mapTag(keys: unknown[]): string {
+  if (keys.every((key) => typeof key === "string")) return "map";
+  return keys.every((key) => typeof key === "number") ? "map:number" : "map:any";
 }
 
 /** Whether reading `value` would use it up, or lead into the innards of a connection. */
@@ -97,6 +104,14 @@ function className(value: object): string {
   const name = prototype?.constructor?.name;
   if (typeof name === "string" && name !== "" && name !== "Object") return name;
   return Object.prototype.toString.call(value).slice("[object ".length, -1);
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  try {
+    return typeof (value as { then?: unknown } | undefined)?.then === "function";
+  } catch {
+    return false;
+  }
 }
 
 export function isError(value: unknown): value is Error {

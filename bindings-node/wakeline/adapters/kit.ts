@@ -5,8 +5,13 @@
 
 import { types } from "node:util";
 
+import { currentScope } from "../context.js";
+import type { Answer } from "../gate/answer.js";
+import { act, type Call, type Manner, mannerOf } from "../gate/call.js";
+import { miss } from "../gate/failures.js";
 import { guard } from "../guard.js";
 import type { Target } from "../loader.js";
+import type { Scope } from "../native.js";
 import { withFirstArgumentOnly } from "../steps.js";
 import { type Beginning, Step } from "./step.js";
 
@@ -19,7 +24,7 @@ type Args<F> = F extends (...args: infer A) => unknown ? A : never;
 type Result<F> = F extends (...args: never[]) => infer R ? Awaited<R> : never;
 
 export interface Patch extends Target {
-  apply(names: object): void;
+  apply(names: object, isLate: boolean): void;
 }
 
 interface Outcome<R, Extra extends unknown[] = []> {
@@ -29,19 +34,22 @@ interface Outcome<R, Extra extends unknown[] = []> {
 }
 
 /** A call as a step. Without `returned` its result is the output; without `threw` it fails. */
-export interface Plan<R> extends Beginning, Outcome<R, [step: Step]> {
+export interface Plan<R>
+  extends Beginning, Outcome<R, [step: Step]>, Pick<Call, "edit" | "shape" | "rescue"> {
+  /** By default that of an `async` function, since frameworks await what they call. */
+  manner?: Manner;
   /** Runs just before the call, and may still change its arguments. */
   begun?(step: Step): void;
 }
 
 /**
  * Calls `apply` once the program has loaded `file`, with the top-level `names` of that file.
- * Assigning to one of them takes effect only if `instrument` was called before the file loaded.
+ * Assigning to one of them may have no effect if it `isLate`: the file loaded before the hooks.
  */
 export function patch<Names extends object>(
   file: RegExp,
   names: (keyof Names & string)[],
-  apply: (names: Names) => void,
+  apply: (names: Names, isLate: boolean) => void,
 ): Patch {
   return { file, names, apply };
 }
@@ -81,18 +89,48 @@ export function stepped<F extends AnyFunction>(
     const step = plan && guard(() => new Step(plan));
     if (!step) return fn.apply(this, args);
     guard(() => plan.begun?.(step));
-    return settle(() => step.run(() => fn.apply(this, args)), {
-      returned(result) {
-        if (plan.returned) plan.returned(result as Result<F>, step);
-        else step.end(result);
+    const run = (): unknown => fn.apply(this, args);
+    const { answer } = step;
+    return settle(
+      () => step.run(answer ? () => answered(step, answer, plan, fn, args, run) : run),
+      {
+        returned(result) {
+          if (plan.returned) plan.returned(result as Result<F>, step);
+          else step.end(result);
+        },
+        threw(error) {
+          if (plan.threw) plan.threw(error, step);
+          else step.fail(error);
+        },
       },
-      threw(error) {
-        if (plan.threw) plan.threw(error, step);
-        else step.fail(error);
-      },
-    });
+    );
   }
   return Object.defineProperty(hooked, "name", { value: fn.name }) as unknown as F;
+}
+
+/** Unless its plan says otherwise, a step's input is one of the call's arguments. */
+function answered(
+  step: Step,
+  answer: Answer,
+  plan: Plan<never>,
+  fn: AnyFunction,
+  args: unknown[],
+  run: () => unknown,
+): unknown {
+  const { kind, name, input, shape, rescue } = plan;
+  const at = args.indexOf(input);
+  const edit = plan.edit ?? (at < 0 ? undefined : (edited: unknown) => (args[at] = edited));
+  const declared = mannerOf(fn);
+  const manner = plan.manner ?? (declared === "Function" ? "AsyncFunction" : declared);
+  const call = { name: `${kind} ${name}`, manner, input, args: [input], run, edit, shape, rescue };
+  return act(step.scope, answer, call);
+}
+
+/** The `shape` of a call that returns the framework's own machinery, which no value stands for. */
+export function unskippable(): never {
+  const why =
+    "the result of a framework's agent or graph cannot be replaced\n  Set that of a step inside it";
+  throw miss(currentScope() as Scope, why);
 }
 
 /**

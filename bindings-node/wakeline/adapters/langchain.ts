@@ -23,6 +23,7 @@ interface Signal {
   interrupts?: { value: unknown }[];
 }
 
+let interrupt: ((value: unknown) => unknown) | undefined;
 const hooked = new WeakSet<Tool>();
 /** Tools whose function the user has wrapped, which makes the step. */
 const wrapped = new WeakSet<Tool>();
@@ -46,7 +47,18 @@ export const langchain = [
       });
     },
   ),
+  patch<{ interrupt: typeof interrupt }>(
+    /\/@langchain\/langgraph\/dist\/interrupt\.c?js$/,
+    ["interrupt"],
+    (names) => (interrupt = names.interrupt),
+  ),
 ];
+
+/** A tool that had paused its graph does so again. */
+function shape(result: unknown): unknown {
+  const paused = (result as { __interrupt__?: unknown[] } | undefined)?.__interrupt__;
+  return paused && interrupt ? interrupt(paused[0]) : result;
+}
 
 /** Each class of tool has a `_call` of its own, so it is hooked when one of them is first called. */
 function hookWork(tool: Tool): void {
@@ -55,7 +67,7 @@ function hookWork(tool: Tool): void {
   if (hooked.has(owner)) return;
   hooked.add(owner);
   intercept(owner, "_call", ([input], self) =>
-    wrapped.has(self) ? undefined : { kind: "tool", name: self.name, input, threw: steer },
+    wrapped.has(self) ? undefined : { kind: "tool", name: self.name, input, shape, threw: steer },
   );
 }
 

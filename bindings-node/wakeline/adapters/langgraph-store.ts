@@ -37,6 +37,7 @@ function hook(store: Store): void {
   const memory = (name: string, input: object) => ({ kind: "memory" as const, name, input });
   intercept(store, "get", ([namespace, key]) => ({
     ...memory("store.get", { namespace, key }),
+    shape: (value) => (value === null ? null : { namespace, key, value }),
     returned(item, step) {
       step.end(item?.value);
     },

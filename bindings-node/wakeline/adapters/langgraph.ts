@@ -10,6 +10,7 @@ import {
   replace,
   settle,
   stepped,
+  unskippable,
 } from "./kit.js";
 import { steer } from "./langchain.js";
 import { type Builder, shapeOf } from "./langgraph-shape.js";
@@ -57,6 +58,8 @@ function hookGraphs({ Pregel }: { Pregel: Class<Graph> }): void {
       kind: "agent",
       name: graph.getName(),
       input,
+      manner: "Function",
+      shape: unskippable,
       metadata: { graph: shapeOf(Object.keys(graph.nodes), graph.builder) },
       returned(chunks, step) {
         interrupts.set(step, []);
@@ -100,7 +103,11 @@ function hookNode(name: string, node: Node): void {
 function hookTasks(tasks: Tasks): void {
   observe(tasks, "getRunnableForFunc", (args) => {
     const [name, func] = args;
-    args[1] = stepped(func, (given) => task(name, given.length === 1 ? given[0] : given));
+    args[1] = stepped(func, (given: unknown[]) =>
+      given.length === 1
+        ? task(name, given[0])
+        : { ...task(name, given), edit: (input) => Object.assign(given, input) },
+    );
   });
 }
 

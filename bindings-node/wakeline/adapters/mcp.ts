@@ -14,10 +14,17 @@ export const mcp = [
     /\/@modelcontextprotocol\/sdk\/dist\/(esm|cjs)\/client\/index\.js$/,
     ["Client"],
     ({ Client }) => {
-      intercept(Client.prototype, "callTool", ([call]) => ({
+      intercept(Client.prototype, "callTool", (args) => ({
         kind: "tool",
-        name: call.name,
-        input: call.arguments ?? {},
+        name: args[0].name,
+        input: args[0].arguments ?? {},
+        edit: (input) => (args[0] = { ...args[0], arguments: input }),
+        shape,
+        // A server tells of a tool's error in a result.
+        rescue(error, output) {
+          if (output) return output;
+          throw error;
+        },
         returned(result, step) {
           if (result.isError) {
             const message = (result.content ?? []).flatMap(({ text }) => text ?? []).join("\n");
@@ -33,3 +40,11 @@ export const mcp = [
     },
   ),
 ];
+
+/** A mock may give only what the tool says. */
+function shape(value: unknown): unknown {
+  if (Array.isArray((value as { content?: unknown } | undefined)?.content)) return value;
+  const text = typeof value === "string" ? value : JSON.stringify(value ?? null);
+  const isObject = typeof value === "object" && value !== null && !Array.isArray(value);
+  return { content: [{ type: "text", text }], ...(isObject && { structuredContent: value }) };
+}

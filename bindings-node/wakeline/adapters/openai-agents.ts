@@ -1,16 +1,35 @@
 /** The OpenAI Agents SDK: a workflow, in it each agent's turns, and in those tools and handoffs. */
 
-import { type AnyFunction, asTool, type Class, intercept, observe, patch, settle } from "./kit.js";
+import { currentScope } from "../context.js";
+import { native } from "../native.js";
+import {
+  type AnyFunction,
+  asTool,
+  type Class,
+  intercept,
+  observe,
+  patch,
+  settle,
+  unskippable,
+} from "./kit.js";
 import { Step } from "./step.js";
 
 interface Agent {
   name: string;
+  tools: Partial<Tool>[];
+  getAllTools(): unknown;
   getEnabledHandoffs(): Promise<Handoff[]>;
+}
+
+interface Tool {
+  name: string;
+  invoke(context: unknown, json: string, details: unknown): Promise<unknown>;
 }
 
 interface Handoff {
   toolName: string;
   agentName: string;
+  agent: Agent;
   onInvokeHandoff(context: unknown, json: string): Promise<Agent>;
 }
 
@@ -30,10 +49,10 @@ interface Runner {
 }
 
 interface Tools {
-  tool(options: { name?: string; execute: AnyFunction }): { name: string };
+  tool(options: { name?: string; execute: AnyFunction }): Tool;
 }
 
-const hooked = new WeakSet<Handoff>();
+const hooked = new WeakSet<object>();
 /** The SDK has no call that spans an agent's turns, so each workflow keeps its agent's step. */
 const workflows = new WeakMap<Step, { name: string; input: unknown; step: Step }>();
 
@@ -52,6 +71,7 @@ function hookRuns({ Runner }: { Runner: Class<Runner> }): void {
       kind: "agent",
       name: runner.config.workflowName ?? "Agent workflow",
       input,
+      shape: unskippable,
       begun(workflow) {
         beginAgent(workflow, isResumed ? given._currentAgent : agent, input);
       },
@@ -83,7 +103,12 @@ function finish(result: Result, workflow: Step): void {
   else workflow.end(last === "next_step_final_output" ? result.finalOutput : undefined);
 }
 
-function hookAgents({ Agent }: { Agent: Class<Agent> }): void {
+function hookAgents({ Agent }: { Agent: Class<Agent> }, isLate: boolean): void {
+  if (isLate) {
+    observe(Agent.prototype, "getAllTools", (_, { tools }) => {
+      for (const tool of tools) if (tool.invoke) hookInvoke(tool as Tool);
+    });
+  }
   observe(Agent.prototype, "getEnabledHandoffs", () => ({
     returned(handoffs) {
       handoffs.forEach(hookHandoff);
@@ -95,7 +120,7 @@ function hookAgents({ Agent }: { Agent: Class<Agent> }): void {
 function hookHandoff(handoff: Handoff): void {
   if (hooked.has(handoff)) return;
   hooked.add(handoff);
-  intercept(handoff, "onInvokeHandoff", ([, json]) => {
+  intercept(handoff, "onInvokeHandoff", (args) => {
     const workflow = Step.current();
     const from = workflow && workflows.get(workflow);
     // A handoff's clone calls the original.
@@ -103,7 +128,9 @@ function hookHandoff(handoff: Handoff): void {
     return {
       kind: "tool",
       name: handoff.toolName,
-      input: parsed(json),
+      input: parsed(args[1]),
+      edit: (input) => (args[1] = JSON.stringify(input)),
+      shape: () => handoff.agent,
       metadata: { handoff: { from: from.name, to: handoff.agentName } },
       returned(agent, step) {
         step.end({ assistant: agent.name });
@@ -121,12 +148,28 @@ function hookTools(tools: Tools): void {
     const options = (args[0] = Object.create(given) as typeof given);
     return {
       // The model knows the tool by a name that the SDK derives.
-      returned({ name }) {
-        const execute = asTool(name, given.execute).bind(given);
+      returned(tool) {
+        hooked.add(tool);
+        const execute = asTool(tool.name, given.execute).bind(given);
         Object.defineProperty(options, "execute", { value: execute });
       },
     };
   });
+}
+
+/** For a tool that was made before the hooks, which under rules must still not simply run. */
+function hookInvoke(tool: Tool): void {
+  if (hooked.has(tool) || !native.isRuled(currentScope())) return;
+  hooked.add(tool);
+  const invoke = tool.invoke.bind(tool);
+  intercept(tool, "invoke", (args) => ({
+    kind: "tool",
+    name: tool.name,
+    input: parsed(args[1]),
+    edit: (input) => (args[1] = JSON.stringify(input)),
+    // Arguments that do not parse get the tool's own report of a failure, and never its work.
+    rescue: () => invoke(args[0], "{", args[2]),
+  }));
 }
 
 function parsed(json: string): unknown {

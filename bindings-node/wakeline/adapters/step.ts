@@ -1,7 +1,8 @@
 /** A step that an adapter began. Frameworks report an end in several ways, and the first counts. */
 
 import { cancel, type Context, currentScope, fail, storage } from "../context.js";
-import { followResult } from "../follow.js";
+import { followResult, type Keep } from "../follow.js";
+import { type Answer, split } from "../gate/answer.js";
 import { native, type Scope } from "../native.js";
 import type { Kind } from "../runs.js";
 import { siteOf } from "../steps.js";
@@ -16,13 +17,21 @@ export interface Beginning {
 
 export class Step implements Context {
   readonly sending = undefined;
+  readonly answer: Answer | undefined;
   readonly #scope: Scope;
+  readonly #keep: Keep;
   #successor: Step | undefined;
   #isOpen = true;
 
-  constructor({ kind, name, input, metadata }: Beginning, parent = currentScope()) {
-    const site = siteOf(kind, name, false, {}, true);
-    this.#scope = native.begin(site, parent, encode(input), metadata && encode({ metadata }));
+  constructor(
+    { kind, name, input, metadata }: Beginning,
+    parent = currentScope(),
+    form: "call" | "event" = "call",
+  ) {
+    const site = siteOf(kind, name, false, {}, true, form);
+    const token = native.begin(site, parent, encode(input), metadata && encode({ metadata }));
+    [this.#scope, this.answer] = split(token);
+    this.#keep = kind === "tool" ? "exactly" : "value";
   }
 
   /** The current step, if an adapter began it. */
@@ -40,14 +49,17 @@ export class Step implements Context {
     return storage.run(this, work);
   }
 
-  /** Begins a child, under which all that follows goes. It ends with this step, if not before. */
+  /**
+   * Begins a child, under which all that follows goes. It ends with this step, if not before. No
+   * call stands for it, so it cannot be answered.
+   */
   handOver(beginning: Beginning): Step {
-    return (this.#successor = new Step(beginning, this.#scope));
+    return (this.#successor = new Step(beginning, this.#scope, "event"));
   }
 
   /** If `output` is a generator or a thenable, the step ends when that does. */
   end(output: unknown): void {
-    this.#close((scope) => followResult(scope, true, output));
+    this.#close((scope) => followResult(scope, this.#keep, output));
   }
 
   fail(error: unknown, output?: unknown): void {

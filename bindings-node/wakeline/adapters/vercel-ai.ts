@@ -3,8 +3,10 @@
  * classes call these two.
  */
 
+import { currentScope } from "../context.js";
 import { guard } from "../guard.js";
-import { type AnyFunction, asTool, intercept, patch } from "./kit.js";
+import { native } from "../native.js";
+import { type AnyFunction, asTool, intercept, patch, unskippable } from "./kit.js";
 import type { Step } from "./step.js";
 
 type Callback<Event> = (event: Event) => unknown;
@@ -33,25 +35,58 @@ interface Sdk {
 }
 
 export const vercelAi = [
-  patch<Sdk>(/\/node_modules\/ai\/dist\/index\.m?js$/, ["generateText", "streamText"], (sdk) => {
-    intercept(sdk, "generateText", (args) => ({
-      ...describe("generateText", args[0]),
-      begun: (step) => (args[0] = withTools(args[0], step)),
-      returned: finish,
-    }));
-    intercept(sdk, "streamText", (args) => ({
-      ...describe("streamText", args[0]),
-      begun: (step) => (args[0] = withEndings(withTools(args[0], step), step)),
-      // Asking the result how it ends would read the stream ahead of its caller.
-      returned: () => undefined,
-    }));
-  }),
+  patch<Sdk>(
+    /\/node_modules\/ai\/dist\/index\.m?js$/,
+    ["generateText", "streamText"],
+    (sdk, isLate) => {
+      if (isLate) hookLate();
+      intercept(sdk, "generateText", (args) => ({
+        ...describe("generateText", args),
+        begun: (step) => (args[0] = withTools(args[0], step)),
+        returned: finish,
+      }));
+      intercept(sdk, "streamText", (args) => ({
+        ...describe("streamText", args),
+        manner: "Function",
+        begun: (step) => (args[0] = withEndings(withTools(args[0], step), step)),
+        // Asking the result how it ends would read the stream ahead of its caller.
+        returned: () => undefined,
+      }));
+    },
+  ),
 ];
 
-function describe(fallback: string, options: Options) {
+/**
+ * The functions cannot be replaced once they are imported, but they show their tools to a listener
+ * before any is called. Under rules, that changes the user's own objects.
+ */
+function hookLate(): void {
+  const originals = new WeakMap<AnyFunction, AnyFunction>();
+  function onStart({ tools = {} }: Options): void {
+    const scope = currentScope();
+    if (!native.isRuled(scope)) return;
+    for (const [name, tool] of Object.entries(tools)) {
+      if (!tool?.execute) continue;
+      const original = originals.get(tool.execute) ?? tool.execute;
+      const execute = asTool(name, original);
+      originals.set(execute, original);
+      if (!Reflect.set(tool, "execute", execute) && scope !== undefined)
+        native.miss(
+          scope,
+          `tool ${name} is frozen\n  Load "wakeline/testing" before "ai", with --import`,
+        );
+    }
+  }
+  const shared = globalThis as { AI_SDK_TELEMETRY_INTEGRATIONS?: object[] };
+  (shared.AI_SDK_TELEMETRY_INTEGRATIONS ??= []).push({ onStart });
+}
+
+function describe(fallback: string, args: [Options]) {
+  const [options] = args;
   const { id, prompt, messages, telemetry = options.experimental_telemetry } = options;
   const name = id ?? telemetry?.functionId ?? fallback;
-  return { kind: "agent" as const, name, input: { prompt, messages } };
+  const edit = (input: unknown) => (args[0] = { ...args[0], ...(input as Options) });
+  return { kind: "agent" as const, name, input: { prompt, messages }, edit, shape: unskippable };
 }
 
 function finish({ text, content }: Reply, step: Step): void {

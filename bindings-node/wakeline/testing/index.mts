@@ -1,4 +1,21 @@
 /** The ES module is the CommonJS one, so that both share one context in a process. */
 
-export { expect, ExpectationFailed, matchers } from "./index.js";
+export {
+  auto,
+  expect,
+  ExpectationFailed,
+  fault,
+  FaultError,
+  matchers,
+  mock,
+  offline,
+  record,
+  RecordedError,
+  RecordingError,
+  register,
+  repeat,
+  replay,
+  ReplayMiss,
+  sequence,
+} from "./index.js";
 export type * from "./index.js";

@@ -79,6 +79,50 @@ def proxy(scratch: Path) -> None:
     row(f"{direct:.0f}", f"{proxied:.0f}", f"{proxied - direct:.0f}")
 
 
+def replay(scratch: Path) -> None:
+    table("Time per `openai` call on a mock transport, in µs", "", "bare", "added by the replay")
+    for recorder in ("vcrpy", "wakeline"):
+        result = execute(sys.executable, HERE / "replaying.py", scratch, recorder)
+        for calls in sorted({int(name.split()[1]) for name in result}):
+            bare, added = result[f"bare {calls}"], result[f"added {calls}"]
+            row(f"{recorder}, {calls:,} calls", f"{bare:.0f}", f"{added:.0f}")
+
+
+def memory(scratch: Path) -> None:
+    table(
+        "Peak memory above the bare interpreter, in MB",
+        "steps",
+        "250k",
+        "500k",
+        "750k",
+        "1M",
+        "dropped",
+    )
+    for label, flags in (("store working", []), ("store locked", ["--stalled"])):
+        folder = tempfile.mkdtemp(dir=scratch)
+        result = execute(
+            sys.executable,
+            HERE / "enduring.py",
+            "memory",
+            *flags,
+            WAKELINE_DIR=folder,
+            WAKELINE_LOG="off",
+        )
+        row(label, *(f"{peak:.0f}" for peak in result["peaks"]), f"{result['dropped']:,}")
+
+
+def sealing(scratch: Path) -> None:
+    table(f"Steps per second of the writer's CPU; median of {SAMPLES}", "plain", "sealed", "cost")
+
+    def sample(key: str) -> float:
+        variables = {"WAKELINE_DIR": tempfile.mkdtemp(dir=scratch), "WAKELINE_KEY": key}
+        return float(execute(sys.executable, HERE / "enduring.py", "throughput", **variables))
+
+    pairs = [(sample(""), sample("a passphrase")) for _ in range(SAMPLES)]
+    plain, sealed = map(statistics.median, zip(*pairs, strict=True))
+    row(f"{plain:,.0f}", f"{sealed:,.0f}", f"{1 - sealed / plain:.1%}")
+
+
 def disk(scratch: Path) -> None:
     if "WAKELINE_CORPUS" not in os.environ:
         print("\nSize on disk: skipped, because WAKELINE_CORPUS is not set.")
@@ -96,7 +140,7 @@ def disk(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    for benchmark in (cpu, wrapping, proxy, disk):
+    for benchmark in (cpu, wrapping, proxy, replay, memory, sealing, disk):
         if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as scratch:
                 benchmark(Path(scratch))

@@ -1,5 +1,6 @@
 //! The private native module under the `wakeline` npm package.
 
+pub mod callbacks;
 mod error;
 pub mod expect;
 pub mod scope;
@@ -35,7 +36,12 @@ pub fn configure(settings: String) -> Result<()> {
 #[napi(catch_unwind)]
 pub fn flush(seconds: f64) -> AsyncTask<Background<bool>> {
     let timeout = Duration::try_from_secs_f64(seconds.max(0.0)).unwrap_or(Duration::MAX);
-    Background::spawn(move || Ok(record::flush(timeout)))
+    Background::spawn(move || Ok(record::flush_and_export(timeout)))
+}
+
+#[napi(catch_unwind)]
+pub fn stats() -> String {
+    record::stats().to_json()
 }
 
 /// The most depth, values, containers and bytes in a snapshot.

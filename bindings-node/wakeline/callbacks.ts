@@ -68,7 +68,8 @@ class Pulling {
       this.#isBusy = true;
       try {
         const result = this.#exporter(records);
-        if (result instanceof Promise) result.then(this.#sent, this.#failed).then(this.#pull, this.#failed);
+        if (result instanceof Promise)
+          result.then(this.#sent, this.#failed).then(this.#pull, this.#failed);
         else this.#sent();
       } catch (error) {
         this.#failed(error);

@@ -1,5 +1,6 @@
 //! The private native module under the `wakeline` Python package.
 
+mod callbacks;
 mod error;
 mod expect;
 mod scope;
@@ -18,6 +19,8 @@ mod _native {
     use pyo3::prelude::*;
     use wakeline_core::record::{self, Host};
 
+    #[pymodule_export]
+    use crate::callbacks::{Outbox, set_sampler, unsubscribe};
     use crate::error::raising;
     #[pymodule_export]
     use crate::expect::Subject;
@@ -57,7 +60,12 @@ mod _native {
     #[pyfunction]
     fn flush(py: Python, seconds: f64) -> bool {
         let timeout = Duration::try_from_secs_f64(seconds.max(0.0)).unwrap_or(Duration::MAX);
-        py.detach(|| record::flush(timeout))
+        py.detach(|| record::flush_and_export(timeout))
+    }
+
+    #[pyfunction]
+    fn stats() -> String {
+        record::stats().to_json()
     }
 
     #[pyfunction]

@@ -1,54 +1,25 @@
-"""Ties the engine to this process: its settings, its exit, and its children."""
+"""Ties the engine to this process: its counts, its exit, and its children."""
 
 from __future__ import annotations
 
 import atexit
-import os
 import sys
-from collections.abc import Mapping
-from typing import Literal
+from typing import Any
 
 from . import _native
-from ._errors import UsageError
-
-
-def configure(
-    *,
-    dir: str | os.PathLike[str] | None = None,
-    key: str | None = None,
-    disabled: bool | None = None,
-    queue_bytes: int | None = None,
-    on_full: Literal["drop", "block"] | None = None,
-    http: bool | None = None,
-    split: bool | float | None = None,
-    providers: Mapping[str, str] | None = None,
-    prices: Mapping[str, Mapping[str, float]] | None = None,
-    **others: object,
-) -> None:
-    """Change settings. What is given here wins over the `WAKELINE_*` variables."""
-    # The core would get any other object's description, and take that for the path or the key.
-    if not isinstance(dir, str | os.PathLike | None):
-        raise UsageError(f"dir must be a path, not {type(dir).__name__}")
-    if not isinstance(key, str | None):
-        raise UsageError(f"key must be a string, not {type(key).__name__}")
-    settings = {
-        "dir": None if dir is None else os.fspath(dir),
-        "key": key,
-        "disabled": disabled,
-        "queue_bytes": queue_bytes,
-        "on_full": on_full,
-        "http": http,
-        "split": split,
-        "providers": providers,
-        "prices": prices,
-        **others,
-    }
-    _native.configure({name: value for name, value in settings.items() if value is not None})
 
 
 def flush(timeout: float | None = 5) -> bool:
     """Wait until all that was recorded is stored; False after `timeout` seconds or on failure."""
     return _native.flush(float("inf") if timeout is None else timeout)
+
+
+def stats() -> dict[str, Any]:
+    """How many of this process's steps are `queued`, `stored`, `dropped` and `unsampled`."""
+    import json
+
+    counts: dict[str, Any] = json.loads(_native.stats())
+    return counts
 
 
 def _host() -> tuple[list[str], bool]:

@@ -3,6 +3,7 @@
 mod allocator;
 pub mod analysis;
 mod error;
+pub mod export;
 pub mod fork;
 pub mod gate;
 pub mod interchange;
@@ -13,6 +14,7 @@ pub mod record;
 pub mod settings;
 pub mod store;
 pub mod text;
+pub mod tls;
 pub mod view;
 pub mod wire;
 

@@ -21,8 +21,9 @@ def ask(*texts):
     httpx.post(os.environ["OPENAI_BASE_URL"] + "/chat/completions", json=body)
 """
 ASK_IN_NODE = """
+const url = process.env.OPENAI_BASE_URL + "/chat/completions";
 const body = JSON.stringify({ model: "from-node", messages: [{ role: "user", content: "Hi" }] });
-fetch(process.env.OPENAI_BASE_URL + "/chat/completions", { method: "POST", body }).then((r) => r.json());
+fetch(url, { method: "POST", body }).then((r) => r.json());
 """
 
 
@@ -220,7 +221,8 @@ def test_split_makes_a_run_of_each_conversation(project):
 def test_other_requests_are_steps_only_when_asked_for(project, provider):
     provider.handler = lambda _: chat("page")
     unknown = {"model": "m", "query": "q"}
-    script = f"import httpx; httpx.get('{provider.url}/page'); httpx.post('{provider.url}/rank', json={json.dumps(unknown)})"
+    script = f"import httpx; httpx.get('{provider.url}/page')\n"
+    script += f"httpx.post('{provider.url}/rank', json={json.dumps(unknown)})"
     project.cli("run", "--", PYTHON, "-c", script)
     assert [(step.kind, step.input) for step in project.latest().steps] == [("http", unknown)]
     project.cli("run", "--http", "--", PYTHON, "-c", script)

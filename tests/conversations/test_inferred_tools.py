@@ -18,9 +18,8 @@ def agent(client, question, **functions):
         if not reply.tool_calls:
             return messages
         for call in reply.tool_calls:
-            function = functions.get(
-                call.function.name, lambda city: f"{call.function.name} {city}"
-            )
+            name = call.function.name
+            function = functions.get(name, lambda city, name=name: f"{name} {city}")
             result = function(**json.loads(call.function.arguments))
             messages.append({"role": "tool", "tool_call_id": call.id, "content": result})
 

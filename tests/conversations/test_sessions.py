@@ -73,13 +73,15 @@ def test_a_conversation_goes_on_across_restarts_and_languages(project, provider,
         import OpenAI from "openai";
         import { wrapFetch } from "wakeline";
         const client = new OpenAI({ fetch: wrapFetch() });
-        const call = { id: "call_0", type: "function", function: { name: "find", arguments: '{"b":2,"a":1}' } };
+        const find = { name: "find", arguments: '{"b":2,"a":1}' };
+        const call = { id: "call_0", type: "function", function: find };
         await client.chat.completions.create({ model: "gpt-4o", messages: [
           { content: [{ type: "text", text: "Hi" }], role: "user" },
           { role: "assistant", tool_calls: [call] },
           { role: "tool", tool_call_id: "call_0", content: "found" },
         ] });
-        await client.responses.create({ model: "gpt-4o", input: "On", previous_response_id: "resp_1" });
+        await client.responses.create({ model: "gpt-4o", input: "On",
+          previous_response_id: "resp_1" });
     """)
     store = project.store(key=key)
     runs = store.runs()[::-1]
@@ -105,7 +107,8 @@ def test_with_split_a_conversation_that_rested_goes_on_in_a_new_run(project, pro
         messages = []
         for _ in range(2):
             messages.append({{"role": "user", "content": "On?"}})
-            httpx.post("{provider.url}/v1/chat/completions", json={{"model": "m", "messages": messages}})
+            httpx.post("{provider.url}/v1/chat/completions",
+                       json={{"model": "m", "messages": messages}})
             messages.append({{"role": "assistant", "content": "Yes"}})
             time.sleep(0.2)
     """)

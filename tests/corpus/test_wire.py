@@ -6,8 +6,10 @@ import json
 import random
 
 import httpx2
+import pytest
 
 import wakeline
+from wakeline.testing import record, replay
 
 COUNTS = ("input", "output", "cache_read", "cache_write", "reasoning")
 
@@ -24,12 +26,18 @@ def at_random_bytes(body, chance):
         body = body[size:]
 
 
+def body_of(row):
+    return (
+        base64.b64decode(row.get("response_body_base64", ""))
+        or row.get("response_body", "").encode()
+    )
+
+
 def test_every_exchange_gives_its_values_however_its_body_is_split(corpus, store):
     chance = random.Random(1)
 
     def answer(_):
-        body = row.get("response_body", "").encode()
-        body = base64.b64decode(row.get("response_body_base64", "")) or body
+        body = body_of(row)
         headers = {"content-type": row["content_type"]} if row["content_type"] else {}
         if chance.random() < 0.3:
             body, headers["content-encoding"] = gzip.compress(body), "gzip"
@@ -61,3 +69,33 @@ def test_every_exchange_gives_its_values_however_its_body_is_split(corpus, store
             "error": step.status == "error",
         } == expected, row["id"]
         assert (step.input, llm.stream) == (row["request_body"], row["stream"]), row["id"]
+
+
+@pytest.mark.filterwarnings("ignore:.*inferred tools")
+def test_every_replayed_response_reads_as_the_original_did(corpus, store, tmp_path):
+    def answer(_):
+        headers = {"content-type": row["content_type"]} if row["content_type"] else {}
+        return httpx2.Response(row["status"], headers=headers, content=iter([body_of(row)]))
+
+    def read(response):
+        try:
+            return response.status_code, response.headers.get("content-type"), response.json()
+        except ValueError:
+            return response.status_code, response.headers.get("content-type"), response.content
+
+    live = wakeline.wrap(httpx2.Client(transport=httpx2.MockTransport(answer)))
+    dead = wakeline.wrap(httpx2.Client(transport=httpx2.MockTransport(None)))
+    for row in exchanges(corpus):
+        request = {"method": row["method"], "url": row["url"], "json": row["request_body"]}
+        with record(tmp_path / "one.jsonl") as first:
+            original = read(live.request(**request))
+        with replay(tmp_path / "one.jsonl", strict=True) as second:
+            replayed = read(dead.request(**request))
+        before, after = first.steps[-1], second.steps[-1]
+                assert (after.source, after.status) == ("replay", before.status), row["id"]
+        if any(path.startswith("/output") for path in before.masked):
+            # A secret in it comes back as a mask of the same length.
+            assert len(str(replayed)) == len(str(original)), row["id"]
+            assert after.llm.usage == before.llm.usage, row["id"]
+        else:
+            assert (replayed, after.output) == (original, before.output), row["id"]

@@ -46,7 +46,8 @@ def test_the_demo_records_the_same_tree_in_each_language(project):
     printed = project.python(ROOT / "examples/demo.py").stdout
     assert printed.count("3 tool book") == 2
     runs = project.runs()
-    assert [run.name for run in runs] == ["node-agent", "python-agent"]
+    assert [run.name for run in runs] == ["python-agent", "node-agent", "python-agent"]
+    assert {step.source for step in runs[0].steps} == {"replay"}
     for run in runs:
         assert [step.kind for step in run.steps] == ["llm", "tool", "llm", "tool", "llm"]
         assert run.output == "You have seat 4-17 on R63."

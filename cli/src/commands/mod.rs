@@ -1,6 +1,8 @@
 //! The commands, one to a file, and what they share.
 
+mod config;
 mod export;
+mod init;
 mod list;
 mod proxy;
 mod replay;
@@ -28,6 +30,10 @@ pub enum Command {
     Replay(Box<replay::Replay>),
     /// Write a run as a recording, to commit beside tests
     Export(export::Export),
+    /// Write a wakeline.toml for this project
+    Init(init::Init),
+    /// Show each setting, and where its value comes from
+    Config(config::Config),
 }
 
 impl Command {
@@ -40,6 +46,8 @@ impl Command {
             Self::Show(show) => show.execute(store),
             Self::Replay(replay) => store.configure().and_then(|()| replay.execute(home)),
             Self::Export(export) => export.execute(store),
+            Self::Init(init) => init.execute(),
+            Self::Config(config) => store.configure().and_then(|()| config.execute()),
         }
     }
 }

@@ -45,8 +45,7 @@ pub fn start(
     let runtime =
         tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
     let _inside = runtime.enter();
-    #[expect(deprecated, reason = "it lacks only post-quantum key exchange, and builds anywhere")]
-    rustls::crypto::ring::default_provider().install_default().ok();
+    wakeline_core::tls::install();
     // Following a redirect would take the caller's key to a host that nobody configured.
     let client = reqwest::Client::builder()
         .redirect(reqwest::redirect::Policy::none())

@@ -14,6 +14,29 @@ pub struct Chunk {
     pub labels: Vec<(Label, String)>,
 }
 
+impl Chunk {
+    /// How many steps begin in it.
+    pub fn steps(&self) -> u64 {
+        let begins = |(step, fact): &&(StepId, Fact)| {
+            *step != StepId::ROOT && matches!(fact, Fact::Start { .. })
+        };
+        self.facts.iter().filter(begins).count() as u64
+    }
+
+    /// The memory that this holds.
+    pub fn size(&self) -> usize {
+        let beyond = |(_, fact): &(StepId, Fact)| match fact {
+            Fact::Start { name, .. } => name.capacity(),
+            Fact::Value(_, value) => value.size(),
+            Fact::Arrivals(arrivals) => size_of_val(&arrivals[..]),
+            _ => 0,
+        };
+        size_of::<Self>()
+            + self.facts.capacity() * size_of::<(StepId, Fact)>()
+            + self.facts.iter().map(beyond).sum::<usize>()
+    }
+}
+
 /// Something that a run can be found by. The numbers are part of the format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Label {

@@ -42,6 +42,11 @@ impl StepId {
     pub const ROOT: StepId = StepId(0);
     /// The root in messages about a test's run, whose program may adopt it in the same process.
     pub const HOST: StepId = StepId(u64::MAX);
+
+    /// 48 bits keep two processes in one run apart, and take few bytes.
+    pub fn random() -> Self {
+        Self((u64::from_le_bytes(random()) >> 16) + 1)
+    }
 }
 
 /// Names one recording process for as long as the store lasts; operating systems reuse pids.

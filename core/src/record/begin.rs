@@ -93,6 +93,10 @@ pub fn begin_exchange(
     run_notes: Option<Payload>,
 ) -> Option<Begun> {
     let Request { method, url, body, is_asked_for, group } = request;
+    // These reach no network. OpenAI's SDK fetches one to test its runtime, and never reads it.
+    if url.starts_with("data:") || url.starts_with("blob:") {
+        return None;
+    }
     // A path alone, such as /messages, is too little to go on for a client that nobody wrapped.
     let seen = if is_asked_for { body } else { Some(body.unwrap_or_default()) };
     let api = Api::recognise(method, url, seen);

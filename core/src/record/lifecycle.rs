@@ -3,18 +3,22 @@
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{LazyLock, Mutex, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value};
 
+use super::exporters;
 use super::recorder::{Recorder, lock};
 use super::writer::Goal;
-use crate::settings::{self, Location, Resolved, Settings};
+use crate::settings::{self, Location, Log, Resolved, Settings};
 use crate::store::{self, Store};
 use crate::{Result, fork};
 
 /// The longest that a process waits, at its exit, for what it recorded to be stored.
 pub const EXIT_WAIT: Duration = Duration::from_secs(5);
+
+/// And after that, for the exporters.
+const EXPORT_WAIT: Duration = Duration::from_secs(3);
 
 /// What only the binding knows about its process.
 #[derive(Clone, Default)]
@@ -39,6 +43,10 @@ pub fn set_host(host: impl Fn() -> Host + Send + Sync + 'static) {
 /// For `wakeline run`, whose runs are those of the command that it was given.
 pub fn set_command(command: Vec<String>, cwd: Option<PathBuf>) {
     COMMAND.get_or_init(|| Host { command, cwd, dies_when_idle: false });
+}
+
+pub(super) fn is_command() -> bool {
+    COMMAND.get().is_some()
 }
 
 pub(super) fn host() -> Host {
@@ -68,6 +76,7 @@ pub fn configure(mut changes: Map<String, Value>) -> Result<()> {
         recorder.queue.configure(&settings);
         recorder.disabled.store(settings.disabled, Relaxed);
         recorder.http.store(settings.http, Relaxed);
+        recorder.is_quiet.store(settings.log == Log::Off, Relaxed);
         *lock(&recorder.settings) = settings;
     }
     Ok(())
@@ -98,8 +107,19 @@ pub fn open_store(dir: Option<PathBuf>, key: Option<String>) -> Result<Box<dyn S
 /// True once all that is queued is stored; false after `timeout`, or if the store refuses it.
 pub fn flush(timeout: Duration) -> bool {
     Recorder::started().is_none_or(|recorder| {
-        recorder.queue.bytes() == 0 && lock(&recorder.lost).is_empty()
+        recorder.queue.bytes() == 0
+            && lock(&recorder.lost).is_empty()
+            && lock(&recorder.exporters).all().is_empty()
             || recorder.demand(Goal::Flush, timeout)
+    })
+}
+
+/// Like [`flush`], and gives the exporters the rest of the time. They count only with no store.
+pub fn flush_and_export(timeout: Duration) -> bool {
+    let (deadline, is_stored) = (Instant::now().checked_add(timeout), flush(timeout));
+    Recorder::started().is_none_or(|recorder| {
+        let is_exported = exporters::drain(recorder, deadline);
+        is_stored && (is_exported || lock(&recorder.settings).stores)
     })
 }
 
@@ -116,10 +136,15 @@ pub fn close() {
         recorder
             .warn("store", "some steps were not stored before exit: the store is locked or slow");
     }
+    if !GAVE_UP_EXPORTING.get() && !exporters::drain(recorder, Some(Instant::now() + EXPORT_WAIT)) {
+        GAVE_UP_EXPORTING.set(true);
+        recorder.warn("export", "some steps were not exported before exit");
+    }
 }
 
 thread_local! {
     static EXITING: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+    static GAVE_UP_EXPORTING: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
 }
 
 /// Where the process may be gone before the next batch, waits for what just ended to be stored.
@@ -128,7 +153,7 @@ pub(super) fn after_end(recorder: &Recorder) {
     if EXITING.get() {
         close();
     } else if is_idle && !recorder.failing.load(Relaxed) {
-        flush(EXIT_WAIT);
+        flush_and_export(EXIT_WAIT);
     }
 }
 

@@ -135,6 +135,8 @@ pub struct Begin {
     pub role: Role,
     pub what: Subject,
     pub source: Source,
+    /// Whether its run is kept, if that is not for the sample rate to say.
+    pub keep: Option<bool>,
     pub started: Timestamp,
     pub input: Capture,
     /// For an exchange, these are for the run that it may get.
@@ -176,6 +178,18 @@ impl Subject {
             Self::Exchange(_) => None,
         }
     }
+
+    /// The name that it is likely to get.
+    pub fn name(&self, input: &Capture) -> String {
+        match (self, input) {
+            (Self::Site(site), _) => site.name.clone(),
+            (Self::Exchange(request), input) => {
+                let body = if let Capture::Ready(body) = input { &body.bytes[..] } else { &[] };
+                let model = request.api.and_then(|api| api.requested_model(&request.url, body));
+                super::exchange::name(model, &request.method, &request.url)
+            }
+        }
+    }
 }
 
 pub struct RawRequest {
@@ -193,6 +207,10 @@ pub struct Group {
 }
 
 impl Message {
+    pub fn begins_step(&self) -> bool {
+        matches!(&self.news, News::Begin(Begin { role: Role::Child(_) | Role::Stray, .. }))
+    }
+
     /// The memory that this message holds.
     pub fn size(&self) -> usize {
         size_of::<Self>()

@@ -8,6 +8,7 @@ mod begin;
 mod body;
 mod enclosing;
 mod exchange;
+mod exporters;
 mod grouping;
 mod inference;
 mod json_store;
@@ -15,14 +16,17 @@ mod ledger;
 mod lifecycle;
 mod lookup;
 mod message;
+mod outlet;
 mod provenance;
 mod queue;
 mod recent;
 mod recorder;
+mod sampling;
 mod scope;
 mod seat;
 mod sessions;
 mod snapshot;
+mod stats;
 mod test_files;
 mod tracker;
 mod trial;
@@ -33,15 +37,19 @@ mod writer;
 
 pub use begin::{Begun, Request, begin, begin_exchange, want_hooks, wants_exchange};
 pub use enclosing::{CLAIM_VARIABLE, PARENT_VARIABLE, child_environment, note_crash};
+pub use exporters::{subscribe, unsubscribe};
 pub use json_store::{JsonStore, run_json};
 pub use lifecycle::{
-    EXIT_WAIT, Host, close, configure, current_settings, flush, guard_exit, guard_forks,
-    open_store, resolve_settings, set_command, set_host,
+    EXIT_WAIT, Host, close, configure, current_settings, flush, flush_and_export, guard_exit,
+    guard_forks, open_store, resolve_settings, set_command, set_host,
 };
 pub use lookup::{find_program, find_run};
 pub use message::{Ending, Group, Headers, Site};
 pub use provenance::is_own;
+pub(crate) use recent::Recent;
+pub use sampling::set_sampler;
 pub use scope::Scope;
 pub use snapshot::{MAX_CONTAINERS, MAX_NODES, Shape, Snapshot};
+pub use stats::stats;
 pub use test_files::{recording_path, unused_recordings};
 pub use trial::{Setup, Trial};

@@ -10,14 +10,16 @@ use crossbeam_channel::{Receiver, Sender};
 use foldhash::HashSet;
 
 use super::enclosing::Enclosing;
+use super::exporters::Exporters;
 use super::lifecycle;
 use super::message::Message;
 use super::queue::Queue;
+use super::stats::Counts;
 use super::warning::Warnings;
 use super::writer::{self, Demand, Goal};
 use crate::gate::RulesId;
 use crate::model::{Process, ProcessId, RunId, StepId, random};
-use crate::settings::{Resolved, Settings};
+use crate::settings::{Log, Resolved, Settings};
 use crate::store::sqlite::Sink;
 
 static CURRENT: AtomicPtr<Recorder> = AtomicPtr::new(null_mut());
@@ -33,7 +35,11 @@ pub struct Recorder {
     next_step: AtomicU64,
     /// Runs that lost a message. Only a full queue makes the agent's thread take this lock.
     pub lost: Mutex<HashSet<RunId>>,
+    /// Messages, since the writer last looked.
     pub dropped: AtomicU64,
+    pub counts: Counts,
+    pub exporters: Mutex<Exporters>,
+    pub is_quiet: AtomicBool,
     pub demands: (Sender<Demand>, Receiver<Demand>),
     /// The writer's, and a forking thread's while the writer is fenced out.
     pub sink: Mutex<Option<Sink>>,
@@ -75,10 +81,12 @@ impl Recorder {
             disabled: settings.disabled.into(),
             http: settings.http.into(),
             enclosing: Enclosing::inherited(),
-            // Ids of 48 bits keep two processes in one run apart, and take few bytes.
-            next_step: ((u64::from_le_bytes(random()) >> 16) + 1).into(),
+            next_step: StepId::random().0.into(),
             lost: Mutex::default(),
             dropped: 0.into(),
+            counts: Counts::default(),
+            exporters: Mutex::default(),
+            is_quiet: (settings.log == Log::Off).into(),
             demands: crossbeam_channel::unbounded(),
             sink: Mutex::new(None),
             warnings: Mutex::default(),
@@ -135,7 +143,9 @@ impl Recorder {
     }
 
     pub fn warn(&self, cause: &'static str, text: impl std::fmt::Display) {
-        lock(&self.warnings).once(cause, text);
+        if !self.is_quiet.load(Relaxed) {
+            lock(&self.warnings).once(cause, text);
+        }
     }
 }
 

@@ -8,6 +8,7 @@ use super::message::{Begin, Message, News, Role, Subject};
 use super::recorder::{Recorder, lock};
 use super::scope::{Scope, Standing};
 use super::unstored::Unstored;
+use super::{lifecycle, sampling};
 use crate::gate::RulesId;
 use crate::model::{Capture, Payload, RunId, Source, StepId, Timestamp, random};
 
@@ -66,16 +67,30 @@ impl Seat {
     ) -> Scope {
         let Self { run, step, role, is_off, rules } = self;
         if is_off {
+            recorder.counts.dropped.fetch_add(u64::from(!recorder.disabled.load(Relaxed)), Relaxed);
             return Scope { run, step, standing: Standing::Off, rules };
         }
+        let keep = match role {
+            // A test needs its run, whatever the application samples.
+            _ if rules.is_some() => (!matches!(role, Role::Child(_))).then_some(true),
+            Role::Run { follows: Some(_) } => Some(true),
+            Role::Run { .. } if lifecycle::is_command() => Some(true),
+            Role::Run { .. } | Role::Stray => {
+                sampling::ask_user(run, || what.name(&input), notes.as_ref())
+            }
+            Role::Adoption | Role::Child(_) => None,
+        };
+        let is_step = u64::from(matches!(role, Role::Child(_) | Role::Stray));
         let (started, notes) = (Timestamp::now(), notes.map(Box::new));
-        let news = News::Begin(Begin { role, what, source, started, input, notes });
+        let news = News::Begin(Begin { role, what, source, keep, started, input, notes });
         if recorder.offer(Message { run, step, clock: Instant::now(), news }, rules).is_err() {
             let is_stored = matches!(role, Role::Child(_) | Role::Adoption);
             recorder.lose(is_stored.then_some(run));
+            recorder.counts.dropped.fetch_add(is_step, Relaxed);
             let standing = if is_stored { Standing::Dropped } else { Standing::Off };
             return Scope { run, step: role.parent(), standing, rules };
         }
+        recorder.counts.accepted.fetch_add(is_step, Relaxed);
         if let Some(open) = &recorder.open_steps {
             open.fetch_add(1, Relaxed);
         }

@@ -13,11 +13,12 @@ use super::grouping::{Grouping, Stray};
 use super::inference::{Inference, Inferred, Place};
 use super::ledger::Ledger;
 use super::message::{Begin, Ending, Message, News, Outcome, Role, Site, Subject};
+use super::recent::Recent;
 use super::sessions::{Past, Sessions};
 use crate::json;
 use crate::model::{
     Api, Chunk, Cost, Fact, Kind, Label, Payload, Process, RunId, Slot, Source, Status, StepId,
-    Timestamp, Usage, random,
+    Timestamp, Usage,
 };
 use crate::pipeline::redact::Redactor;
 use crate::settings::Settings;
@@ -42,6 +43,11 @@ pub struct Tracker {
     grouping: Grouping,
     inference: Inference,
     process: Payload,
+    /// How many steps each run has had.
+    lengths: Recent<RunId, u64>,
+    /// For the writer to take: runs that are kept or not whatever the rate, and steps past the limit.
+    pub decisions: Vec<(RunId, bool)>,
+    pub refused: u64,
 }
 
 struct Open {
@@ -98,12 +104,15 @@ impl Tracker {
     }
 
     fn begin(&mut self, run: RunId, step: StepId, clock: Instant, begin: Begin, tools: Tools) {
-        let Begin { mut role, what, source, started, input, notes } = begin;
+        let Begin { mut role, what, source, keep, started, input, notes } = begin;
         let (key, step) = ((run, step), stored_as(step));
         if let Role::Child(parent) = &mut role {
             *parent = self.merged.get(&(run, *parent)).copied().unwrap_or(*parent);
             if self.is_same_call(run, *parent, &what) {
                 self.merged.insert((run, step), *parent);
+                return;
+            }
+            if self.is_past_limit(run, started, tools.settings.max_steps) {
                 return;
             }
         }
@@ -144,6 +153,7 @@ impl Tracker {
         };
         let (home, run_started) = self.find_run(role, api, stray, tools);
         let place = (role != Role::Stray).then_some(home);
+        self.decisions.extend(keep.filter(|_| home == run).map(|keep| (run, keep)));
         let start = |kind, name, api| Fact::Start {
             parent: role.parent(),
             kind,
@@ -213,6 +223,31 @@ impl Tracker {
             has_output: false,
         };
         self.open.insert(key, open);
+    }
+
+    /// Counts a step. The first that is too many leaves a marker in its place.
+    fn is_past_limit(&mut self, run: RunId, at: Timestamp, limit: u64) -> bool {
+        let length = self.lengths.remove(&run).unwrap_or(0) + 1;
+        self.lengths.insert(run, length);
+        if length == limit + 1 {
+            let (name, marker) = ("[cut: too many steps]".into(), StepId::random());
+            let start = Fact::Start {
+                parent: StepId::ROOT,
+                kind: Kind::Event,
+                source: Source::Live,
+                name,
+                api: None,
+                at,
+            };
+            let end = Fact::End { status: Status::Ok, micros: 0 };
+            self.batch
+                .chunk(self.grouping.home(run))
+                .facts
+                .extend([(marker, start), (marker, end)]);
+            self.mark_incomplete(run);
+        }
+        self.refused += u64::from(length > limit);
+        length > limit
     }
 
     /// The run that a step is stored in and when that began. A model call may give it its session.
@@ -406,8 +441,7 @@ fn inferred_step(
     tools: Tools,
 ) -> [(StepId, Fact); 4] {
     let Inferred { call, result, .. } = inferred;
-    let (id, name) =
-        (StepId((u64::from_le_bytes(random()) >> 16) + 1), tools.redactor.text(&call.name));
+    let (id, name) = (StepId::random(), tools.redactor.text(&call.name));
     [
         Fact::Start {
             parent,

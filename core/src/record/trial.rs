@@ -35,6 +35,7 @@ const KEYS: &[&str] = &[
     "MISTRAL_API_KEY",
     "OPENROUTER_API_KEY",
 ];
+const MISS: &str = "ReplayMiss";
 const PLACEHOLDER: &str = "not-needed-offline";
 
 /// What a trial is to do.
@@ -186,7 +187,7 @@ impl Trial {
     pub fn end(&self, mut ending: Ending) -> Result<Report> {
         let mut report = self.rules.close();
         if let Some(failure) = &report.failure {
-            let error = Payload::of(&json!({ "type": "ReplayMiss", "message": failure }));
+            let error = Payload::of(&json!({ "type": MISS, "message": failure }));
             ending = Ending { error, ..Ending::new(Status::Error) };
         }
         let is_good = ending.status == Status::Ok && !self.rules.has_failed();
@@ -259,5 +260,14 @@ fn warnings(Original { run, label, .. }: &Original) -> Vec<String> {
     });
     let gaps = (!run.summary.complete)
         .then(|| format!("{label} is incomplete: something was dropped or cut"));
-    tools.into_iter().chain(gaps).collect()
+    // After a replay, "latest" is that replay.
+    let root = &run.summary.root;
+    let has_missed = root.error.as_ref().is_some_and(|error| error.kind == MISS);
+    let mistaken = root.notes.parent.as_ref().filter(|_| has_missed).map(|parent| {
+        format!(
+            "{label} is itself a replay, which missed. What it replayed is {}",
+            parent.escape_debug()
+        )
+    });
+    [tools, gaps, mistaken].into_iter().flatten().collect()
 }

@@ -5,13 +5,13 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::Sender;
 
+use super::outlet::Outlet;
 use super::provenance;
 use super::queue::BATCH_BYTES;
 use super::recorder::{Recorder, lock};
 use super::tracker::{Tools, Tracker};
-use super::unstored::Unstored;
 use crate::fork::Fence;
-use crate::model::{Chunk, Process, random};
+use crate::model::{Process, random};
 use crate::pipeline::redact::Redactor;
 use crate::settings::Location;
 use crate::store::Filter;
@@ -41,15 +41,14 @@ struct Writer {
     recorder: &'static Recorder,
     tracker: Tracker,
     location: Option<Location>,
-    /// Redacted and not yet stored, with the queue's bytes that it came from.
-    pending: (Vec<Chunk>, usize),
+    outlet: Outlet,
     /// Each waits for the count of messages taken to reach its number.
     demands: Vec<(usize, Demand)>,
     taken: usize,
     locked_since: Option<Instant>,
     untidy: bool,
-    /// For the masks of runs that are not stored.
-    own_key: [u8; 32],
+    /// The key of masks: the store's, or this process's own until it has one.
+    mask_key: [u8; 32],
 }
 
 pub fn run(recorder: &'static Recorder) {
@@ -58,12 +57,12 @@ pub fn run(recorder: &'static Recorder) {
         recorder,
         tracker: Tracker::new(&Process { proof, ..recorder.process.clone() }),
         location: None,
-        pending: (Vec::new(), 0),
+        outlet: Outlet::new(recorder),
         demands: Vec::new(),
         taken: 0,
         locked_since: None,
         untidy: false,
-        own_key: random(),
+        mask_key: random(),
     };
     loop {
         writer.wait_for_work();
@@ -86,6 +85,7 @@ impl Writer {
             if !self.demands.is_empty()
                 || queue.bytes() >= queue.batch_bytes().max(1)
                 || self.locked_since.is_some()
+                || !self.outlet.pending.is_empty()
             {
                 return;
             }
@@ -117,6 +117,7 @@ impl Writer {
         let sink = sink
             .get_or_insert_with(|| Sink::new(location.folder(), location.key.clone(), recorder.id));
         self.location = Some(location);
+        lock(&recorder.exporters).follow(&settings.exports);
 
         let is_closing = |writer: &Self| {
             writer
@@ -126,41 +127,50 @@ impl Writer {
         };
         let has_work = recorder.queue.bytes() > 0 || !lock(&recorder.lost).is_empty();
         if has_work
-            || !self.pending.0.is_empty()
+            || !self.outlet.pending.is_empty()
             || is_closing(self) && self.tracker.has_unfinished()
         {
             // With recording disabled, a trial must leave no store behind.
-            let redactor =
-                Redactor::new(if settings.disabled { self.own_key } else { sink.connect()? });
+            let is_stored = settings.stores && !settings.disabled;
+            let reached =
+                if is_stored { sink.connect().map(|key| self.mask_key = key) } else { Ok(()) };
+            if reached.is_err() && !self.outlet.has_exporters() {
+                return reached;
+            }
+            let redactor = Redactor::new(self.mask_key);
             let past = |filter: &Filter| sink.newest(filter);
             let tools = Tools { redactor: &redactor, settings: &settings, past: &past };
-            while self.pending.1 < BATCH_BYTES
+            while self.outlet.queue_bytes < BATCH_BYTES
                 && let Some(message) = recorder.queue.take()
             {
                 self.taken += 1;
-                self.pending.1 += message.size();
+                self.outlet.queue_bytes += message.size();
+                self.outlet.steps += u64::from(message.begins_step());
                 self.tracker.read(message, tools);
             }
             lock(&recorder.lost).drain().for_each(|run| self.tracker.mark_incomplete(run));
             if is_closing(self) {
                 self.tracker.finish(tools);
             }
-            self.pending.0.extend(self.tracker.take_chunks().filter_map(Unstored::divert));
-            if !self.pending.0.is_empty() {
-                sink.write(&self.pending.0)?;
+            for (run, keep) in self.tracker.decisions.drain(..) {
+                self.outlet.sampler.decide(run, keep);
             }
-            self.discard_pending();
+            recorder.counts.dropped.fetch_add(std::mem::take(&mut self.tracker.refused), Relaxed);
+            self.outlet.pass(self.tracker.take_chunks(), &settings);
+            reached?;
+            if !self.outlet.pending.is_empty() {
+                if !is_stored {
+                    sink.connect()?;
+                }
+                sink.write(&self.outlet.pending)?;
+            }
+            self.outlet.settle(true);
         }
         if is_closing(self) {
             sink.close();
         }
         self.untidy = sink.is_untidy();
         Ok(())
-    }
-
-    fn discard_pending(&mut self) {
-        let (_, bytes) = std::mem::take(&mut self.pending);
-        self.recorder.queue.release(bytes);
     }
 
     fn succeed(&mut self) {
@@ -192,9 +202,9 @@ impl Writer {
         self.recorder.failing.store(true, Relaxed);
         if let Error::Internal(_) = error {
             // The same batch would only fail again.
-            let chunks = self.pending.0.drain(..).chain(self.tracker.take_chunks());
-            lock(&self.recorder.lost).extend(chunks.map(|chunk| chunk.run));
-            self.discard_pending();
+            let unfiled = self.tracker.take_chunks().map(|chunk| chunk.run);
+            let lost = self.outlet.settle(false).into_iter().chain(unfiled);
+            lock(&self.recorder.lost).extend(lost);
         }
         self.recorder.warn("store", format_args!("recording is on hold: {error}"));
         if self.locked_since.is_none() {
@@ -205,6 +215,7 @@ impl Writer {
             while let Some(left) = RETRY_WAIT
                 .checked_sub(since.elapsed())
                 .filter(|_| self.recorder.demands.1.is_empty())
+                .filter(|_| self.recorder.queue.bytes() == 0 || !self.outlet.has_exporters())
             {
                 std::thread::park_timeout(left);
             }

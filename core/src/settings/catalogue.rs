@@ -98,7 +98,7 @@ pub const SETTINGS: &[Setting] = &[
     setting("held_bytes", "32MiB", SIZE, |to, given| {
         given.size().map(|bytes| to.sampling.held_bytes = bytes as usize)
     }),
-    setting("queue_bytes", "32MiB", SIZE, |to, given| {
+    setting("queue_bytes", "64MiB", SIZE, |to, given| {
         given.size().map(|bytes| to.queue_bytes = bytes as usize)
     }),
     setting("on_full", "drop", "\"drop\" or \"block\"", |to, given| {

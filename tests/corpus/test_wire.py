@@ -92,7 +92,7 @@ def test_every_replayed_response_reads_as_the_original_did(corpus, store, tmp_pa
         with replay(tmp_path / "one.jsonl", strict=True) as second:
             replayed = read(dead.request(**request))
         before, after = first.steps[-1], second.steps[-1]
-                assert (after.source, after.status) == ("replay", before.status), row["id"]
+        assert (after.source, after.status) == ("replay", before.status), row["id"]
         if any(path.startswith("/output") for path in before.masked):
             # A secret in it comes back as a mask of the same length.
             assert len(str(replayed)) == len(str(original)), row["id"]

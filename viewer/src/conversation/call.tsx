@@ -1,6 +1,6 @@
 /** A model call as a conversation, against the call that it continues. */
 
-import { useMemo } from "preact/hooks";
+import { useMemo, useRef } from "preact/hooks";
 
 import { same } from "../data/json";
 import { useLoad } from "../data/load";
@@ -8,8 +8,9 @@ import type { Call, Step } from "../data/model";
 import { type Source, useSource } from "../data/source";
 import type { Tree } from "../run/tree";
 import { runHref } from "../shell/route";
-import { shortId } from "../widgets/figures";
+import { plural, shortId } from "../widgets/figures";
 import { Waiting } from "../widgets/notice";
+import { useSoughtInSight } from "../widgets/sought";
 import { compare, type Entry, extendsCall, predecessor, replyOf } from "./changes";
 import { Entries } from "./entries";
 import { MessageCard } from "./message";
@@ -22,21 +23,30 @@ export function Conversation({ tree, step, call }: { tree: Tree; step: Step; cal
     [step.index],
   );
   const entries = useMemo(() => compare(value?.call, call), [value, call]);
+  const element = useRef<HTMLDivElement>(null);
+  useSoughtInSight(element, stale);
   if (stale) return <Waiting />;
   const reply = replyOf(call);
   return (
-    <div class="conversation">
+    <div ref={element} class="conversation">
       {error && <Waiting error={error} />}
-      {value && (
-        <p class="since">
-          Since{" "}
-          <a href={runHref(value.run.id, value.step.index)}>
-            step {value.step.index}
-            {value.run.id !== tree.run.id && ` of run ${shortId(value.run.id)}`}
-          </a>
-          : {summary(entries, value.call, call)}
-        </p>
-      )}
+      <div class="line">
+        {value && (
+          <p class="since">
+            Since{" "}
+            <a href={runHref(value.run.id, value.step.index)}>
+              step {value.step.index}
+              {value.run.id !== tree.run.id && ` of run ${shortId(value.run.id)}`}
+            </a>
+            : {summary(entries, value.call, call)}
+          </p>
+        )}
+        {!value && <p class="dim">{plural(entries.length, "message")}, in a new conversation</p>}
+        <span class="gap" />
+        <button class="link" onClick={() => element.current?.lastElementChild?.scrollIntoView()}>
+          To the reply
+        </button>
+      </div>
       <Entries entries={entries} marked={!!value} />
       {step.status === "running" && <p class="dim">Waiting for the reply…</p>}
       {(reply.parts.length > 0 || step.status === "ok") && (

@@ -8,7 +8,7 @@ import { type Entry, textOf } from "./changes";
 import { MessageCard } from "./message";
 
 /** How many messages stay in sight at the end of a stretch of each kind. */
-const IN_SIGHT = { kept: 1, dropped: 2, new: 40, echoed: 40, changed: 40 };
+const IN_SIGHT = { kept: 0, dropped: 1, new: 40, echoed: 40, changed: 40 };
 
 /** `marked` is false where every message is new, and saying so would be noise. */
 export function Entries({ entries, marked }: { entries: Entry[]; marked: boolean }) {
@@ -30,7 +30,7 @@ export function Entries({ entries, marked }: { entries: Entry[]; marked: boolean
 function Stretch({ entries, marked }: { entries: Entry[]; marked: boolean }) {
   const [asked, setAsked] = useState(false);
   const change = entries[0]?.change ?? "kept";
-  const above = entries.slice(0, -IN_SIGHT[change]);
+  const above = entries.slice(0, Math.max(0, entries.length - IN_SIGHT[change]));
   const sought = useHoldsSought(() => above.map(({ message }) => textOf(message)).join("\n"));
   const hidden = asked || sought ? 0 : above.length;
   const word = change === "echoed" ? "new" : change;

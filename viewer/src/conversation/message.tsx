@@ -10,7 +10,7 @@ import { Copy } from "../widgets/copy";
 import { clipped } from "../widgets/figures";
 import { Picture } from "../widgets/image";
 import { useSize } from "../widgets/size";
-import { useHoldsSought } from "../widgets/sought";
+import { Marked, useHoldsSought } from "../widgets/sought";
 import { LongText, Value } from "../widgets/value";
 import { textOf } from "./changes";
 import { Markdown, Verbatim } from "./markdown";
@@ -75,7 +75,14 @@ function PartView({ part, plain }: { part: Part; plain: boolean }) {
     return (
       <div class="call">
         <div class="line">
-          {type === "tool_call" ? <b>{asText(part.name)}()</b> : <span class="dim">result of</span>}
+          {type === "tool_call" ? (
+            <b>
+              <Marked text={asText(part.name)} />
+              ()
+            </b>
+          ) : (
+            <span class="dim">result of</span>
+          )}
           {callId}
         </div>
         <Value value={type === "tool_call" ? part.arguments : unwrapped(part.response)} />

@@ -9,7 +9,7 @@ import { roundUp } from "../widgets/figures";
 import { useSize } from "../widgets/size";
 import type { Period } from "./periods";
 
-const [LEFT, TOP, PLOT, BOTTOM] = [58, 8, 130, 22];
+const [LEFT, RIGHT, TOP, PLOT, BOTTOM] = [62, 18, 8, 130, 22];
 
 export interface Measure {
   title: string;
@@ -25,9 +25,9 @@ export interface Measure {
   whole?: boolean;
 }
 
-type Props = Measure & { periods: Period[]; filters: Query };
+type Props = Measure & { periods: Period[]; caption: string; filters: Query };
 
-export function Chart({ title, format, series, filters, whole, periods }: Props) {
+export function Chart({ title, format, series, filters, whole, periods, caption }: Props) {
   const element = useRef<HTMLDivElement>(null);
   const { width } = useSize(element);
   const tops = periods.map(({ group }) =>
@@ -36,13 +36,14 @@ export function Chart({ title, format, series, filters, whole, periods }: Props)
   const interval = Math.max(whole ? 1 : 0, roundUp((Math.max(...tops.flat()) || 1) / 4));
   const lines = Math.max(1, Math.ceil(Math.max(...tops.flat()) / interval));
   const y = (value: number) => TOP + PLOT * (1 - value / (interval * lines));
-  const pitch = Math.max(0, width - LEFT) / periods.length;
+  const pitch = Math.max(0, width - LEFT - RIGHT) / periods.length;
   const every = Math.ceil(70 / pitch);
 
   return (
     <figure class="card" aria-label={title}>
       <figcaption class="line">
         <b>{title}</b>
+        <span class="dim">{caption}</span>
         <span class="gap" />
         {series.length > 1 &&
           series.map(({ name, colour }) => <span class={`legend ${colour}`}>{name}</span>)}
@@ -51,7 +52,7 @@ export function Chart({ title, format, series, filters, whole, periods }: Props)
         <svg width={width} height={TOP + PLOT + BOTTOM}>
           {Array.from({ length: lines + 1 }, (_, at) => (
             <g class="tick" transform={`translate(0 ${y(at * interval)})`}>
-              <line x1={LEFT} x2={width} />
+              <line x1={LEFT} x2={width - RIGHT} />
               <text x={LEFT - 8} y={4} text-anchor="end">
                 {format(at * interval)}
               </text>
@@ -59,7 +60,7 @@ export function Chart({ title, format, series, filters, whole, periods }: Props)
           ))}
           {periods.map(({ label, since, until, group }, at) => (
             <g class="tick" transform={`translate(${LEFT + at * pitch})`}>
-              {at % every === 0 && (at + 0.5) * pitch + LEFT < width - 24 && (
+              {(periods.length - 1 - at) % every === 0 && (
                 <text x={pitch / 2} y={TOP + PLOT + 16} text-anchor="middle">
                   {label}
                 </text>

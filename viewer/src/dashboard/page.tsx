@@ -91,12 +91,13 @@ export function Dashboard({ server, query }: { server: Server; query: Query }) {
         <NoRunsYet />
       );
     const periods = periodsOf(value.stats.groups, value.unit);
+    const caption = `by ${value.unit}, to ${periods.at(-1)?.since.slice(0, 10) ?? ""}`;
     return (
       <>
         <Totals {...value.stats} />
         <div class="charts">
           {MEASURES.map((measure) => (
-            <Chart {...measure} periods={periods} filters={filters} />
+            <Chart {...measure} periods={periods} caption={caption} filters={filters} />
           ))}
         </div>
         <div class="card breakdown">

@@ -26,9 +26,7 @@ export function periodsOf(groups: Group[], unit: Unit): Period[] {
   const length = Math.min(MOST, Math.max(FEWEST, (last - first) / LENGTH[unit] + 1));
   const format = new Intl.DateTimeFormat(undefined, {
     timeZone: "UTC",
-    ...(unit === "day"
-      ? { month: "short", day: "numeric" }
-      : { hour: "2-digit", minute: "2-digit" }),
+    ...(unit === "day" ? { month: "short", day: "numeric" } : { hour: "numeric" }),
   });
   return Array.from({ length }, (_, at) => {
     const time = last - (length - 1 - at) * LENGTH[unit];

@@ -57,8 +57,7 @@ export interface Outline {
   start_ms: number;
   duration_ms: number | null;
   preview: string;
-  tokens?: { input: number | null; output: number | null };
-  cost_usd?: number | null;
+
   /** From the step's metadata, where a program may have put anything. */
   graph?: unknown;
 }

@@ -9,15 +9,6 @@ export type Query = Record<string, string | undefined>;
 const STEPS_KEPT = 200;
 const RETRY_MS = 1500;
 
-export class Refusal extends Error {
-  constructor(
-    readonly status: number,
-    message: string,
-  ) {
-    super(message);
-  }
-}
-
 export class Server implements Source {
   readonly server = this;
   readonly #steps = new Map<string, Promise<Step>>();
@@ -28,7 +19,7 @@ export class Server implements Source {
     private readonly onKeyRefused: () => void,
   ) {}
 
-  runs(query: Query): Promise<{ runs: Run[]; next: string | null }> {
+  runs(query: Query): Promise<{ runs: Run[]; next: string | null; warnings?: string[] }> {
     return this.#get("runs", query);
   }
 
@@ -78,7 +69,7 @@ export class Server implements Source {
         const { body } = await this.#fetch("events", {}, signal);
         onConnection(true);
         this.#announce();
-        if (body) for await (const data of events(body)) this.#announce(parse(data) as Run);
+        if (body) for await (const run of changedRuns(body)) this.#announce(run);
       } catch {
         // Whatever ended the stream, the remedy is to connect again.
       }
@@ -106,8 +97,7 @@ export class Server implements Source {
     if (response.ok) return response;
     if (response.status === 401) this.onKeyRefused();
     const body = (await response.json().catch(() => ({}))) as { error?: { message?: string } };
-    const message = body.error?.message ?? `The server answered ${response.status}.`;
-    throw new Refusal(response.status, message);
+    throw new Error(body.error?.message ?? `The server answered ${response.status}.`);
   }
 }
 
@@ -121,13 +111,16 @@ function runPath(id: string): string {
   return `runs/${encodeURIComponent(id)}`;
 }
 
-/** The data of each server-sent event. */
-async function* events(body: ReadableStream<Uint8Array>): AsyncGenerator<string> {
+/** The run of each server-sent event. After an error there is none, and loading again shows it. */
+async function* changedRuns(body: ReadableStream<Uint8Array>): AsyncGenerator<Run | undefined> {
   const [reader, decoder] = [body.getReader(), new TextDecoder()];
   let rest = "";
   for (let read = await reader.read(); !read.done; read = await reader.read()) {
     const lines = (rest + decoder.decode(read.value, { stream: true })).split("\n");
     rest = lines.pop() ?? "";
-    for (const line of lines) if (line.startsWith("data:")) yield line.slice(5);
+    for (const line of lines.filter((it) => it.startsWith("data:"))) {
+      const data = parse(line.slice(5)) as Run | { error: unknown };
+      yield "id" in data ? data : undefined;
+    }
   }
 }

@@ -89,17 +89,19 @@ function Path(props: { visits: Visit[]; active?: Visit; onSelect: (index: number
   return (
     <nav ref={element} class="path" aria-label="Path taken">
       <span class="dim">Path</span>
-      {visits.slice(first, first + 2 * LISTED).map(({ step }, at) => (
+      {visits.slice(first, first + 2 * LISTED).map(({ step }) => (
         <button
           key={step.index}
           class={paint(step)}
           aria-current={step === active?.step}
           onClick={() => props.onSelect(step.index)}
         >
-          <span class="dim">{first + at + 1}</span> {step.name}
+          <span class="dim">{step.index}</span> {step.name}
         </button>
       ))}
-      {visits.length > first + 2 * LISTED && <span class="dim">of {visits.length}</span>}
+      {visits.length > first + 2 * LISTED && (
+        <span class="dim">{plural(visits.length - first - 2 * LISTED, "more visit")}</span>
+      )}
     </nav>
   );
 }

@@ -85,8 +85,20 @@ function changesOf({ input, output }: Step, state: unknown): Change[] {
   const member = (of: unknown, key: string) =>
     isObject(of) && Object.hasOwn(of, key) ? of[key] : undefined;
   return Object.entries(update).flatMap(([key, written]) =>
-    differences(key, member(input, key), member(state, key) ?? written),
+    differences(key, member(input, key), ownShare(member(input, key), written, member(state, key))),
   );
+}
+
+/** The new value, less the items that parallel nodes added to the same list. */
+function ownShare(before: unknown, written: unknown, after: unknown): unknown {
+  if (!isArray(written) || !isArray(after)) return after ?? written;
+  const [present, own] = [new Set(texts(after)), new Set(texts([before, written].flat()))];
+  const isAppended = texts(written).every((text) => present.has(text));
+  return isAppended ? after.filter((item) => own.has(JSON.stringify(item))) : after;
+}
+
+function texts(items: unknown[]): string[] {
+  return items.map((item) => JSON.stringify(item));
 }
 
 function differences(path: string, before: unknown, after: unknown): Change[] {
@@ -97,7 +109,7 @@ function differences(path: string, before: unknown, after: unknown): Change[] {
     return keys.flatMap((key) => differences(`${path}.${key}`, old.get(key), now.get(key)));
   }
   if (!isArray(before) || !isArray(after)) return [{ path, before, after }];
-  const texts = (items: unknown[]) => items.map((item) => JSON.stringify(item));
+
   const pieces = diffArrays(texts(before), texts(after), { maxEditLength: 500 });
   if (!pieces) return [{ path, before, after }];
   let [old, now] = [0, 0];

@@ -1,15 +1,19 @@
 /** The detail of one step. */
 
+import { useRef } from "preact/hooks";
+
 import { Conversation } from "../conversation/call";
 import { useLoad } from "../data/load";
 import type { Call, Outline, Step } from "../data/model";
 import { useSource } from "../data/source";
 import { StateChange } from "../graph/state";
+import { useKeys } from "../shell/keys";
 import { amend } from "../shell/route";
 import { Fact, KindBadge, OriginBadge, StatusBadge } from "../widgets/badges";
 import { Command, Copy } from "../widgets/copy";
 import { cost, count, duration } from "../widgets/figures";
 import { Boundary, Waiting } from "../widgets/notice";
+import { useSoughtInSight } from "../widgets/sought";
 import { Tabs } from "../widgets/tabs";
 import { LongText, Section, Value, ValueSection } from "../widgets/value";
 import { replayCommand } from "./fork";
@@ -24,9 +28,14 @@ export function Detail({ tree, outline, tab }: { tree: Tree; outline: Outline; t
     [outline.index, outline.start_ms, outline.status],
     (changed) => changed.id === run.id && outline.status === "running",
   );
+  const panel = useRef<HTMLDivElement>(null);
+  const turn = (pages: number) => () =>
+    panel.current?.scrollBy(0, pages * panel.current.clientHeight);
+  useKeys({ "]": turn(0.8), "[": turn(-0.8) });
   const step = loaded.value;
   const tabs = step ? tabsOf(step) : [];
   const chosen = (tabs.find(({ id }) => id === tab) ?? tabs[0])?.id ?? "";
+  useSoughtInSight(panel, `${step?.index ?? ""} ${chosen}`);
   return (
     <div class="detail" role="region" aria-label="Detail" aria-busy={loaded.stale}>
       {step ? (
@@ -35,7 +44,13 @@ export function Detail({ tree, outline, tab }: { tree: Tree; outline: Outline; t
           <div class="toolbar">
             <Tabs tabs={tabs} chosen={chosen} onChoose={(id) => amend({ tab: id })} />
           </div>
-          <div class="scroll" key={`${step.index} ${chosen}`} role="tabpanel" tabIndex={0}>
+          <div
+            ref={panel}
+            class="scroll"
+            key={`${step.index} ${chosen}`}
+            role="tabpanel"
+            tabIndex={0}
+          >
             <Boundary>
               <ErrorSection error={step.error} handled={step.status === "ok"} />
               <Panel tree={tree} step={step} tab={chosen} />

@@ -54,7 +54,7 @@ function Opened({ tree, query }: { tree: Tree; query: Query }) {
   const step = query.step ? tree.steps[Number(query.step)] : undefined;
   const selected = step?.index ?? ROOT;
   const view = VIEWS.find(({ id }) => id === query.view)?.id ?? "steps";
-  const span = useMemo<Span>(() => spanOf(query.span) ?? [0, tree.length], [query.span, tree]);
+  const span = useMemo<Span>(() => spanOf(query.span) ?? tree.busy, [query.span, tree]);
   const { found, error } = useFound(tree, query.q);
 
   const select = (index: number) => amend({ step: index === ROOT ? "" : String(index) });

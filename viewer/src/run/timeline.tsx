@@ -4,7 +4,7 @@ import { useMemo, useRef, useState } from "preact/hooks";
 
 import { failed, type Outline } from "../data/model";
 import { drag } from "../widgets/drag";
-import { duration, roundUp } from "../widgets/figures";
+import { clipped, duration, roundUp } from "../widgets/figures";
 import { useSize } from "../widgets/size";
 import type { PaneProps } from "./pane";
 import { paint, ROOT, type Span, type Tree } from "./tree";
@@ -12,6 +12,8 @@ import { paint, ROOT, type Span, type Tree } from "./tree";
 const LANES = 8;
 const AXIS = 18;
 const THINNEST = 2;
+const LABELLED_PITCH = 17;
+const LETTER = 7;
 
 type Props = PaneProps & { span: Span; onZoom: (span?: Span) => void };
 
@@ -21,7 +23,7 @@ export function Timeline({ tree, selected, onSelect, span, onZoom }: Props) {
   const [brush, setBrush] = useState<Span>();
   const [hovered, setHovered] = useState<Outline>();
   const { lanes, used } = useMemo(() => pack(tree), [tree]);
-  const pitch = used > 4 ? 8 : 13;
+  const pitch = used > 4 ? 9 : LABELLED_PITCH;
   const [from, to] = span;
   const scale = width / (to - from);
 
@@ -46,6 +48,11 @@ export function Timeline({ tree, selected, onSelect, span, onZoom }: Props) {
       path.d += `M${x.toFixed(1)} ${y}h${width.toFixed(1)}v${height}H${x.toFixed(1)}z`;
     }
     return [...drawn].sort(([, a], [, b]) => Number(a.alarming) - Number(b.alarming));
+  }, [tree, span, width]);
+
+  const labels = useMemo(() => {
+    const isWide = (step: Outline) => isShown(step) && box(step).width > 6 * LETTER;
+    return pitch === LABELLED_PITCH ? tree.steps.filter(isWide) : [];
   }, [tree, span, width]);
 
   function locate({ clientX, clientY }: PointerEvent) {
@@ -77,7 +84,7 @@ export function Timeline({ tree, selected, onSelect, span, onZoom }: Props) {
   const ticks = Array.from(
     { length: width && Math.ceil((to - from) / interval) },
     (_, at) => (Math.ceil(from / interval) + at) * interval,
-  );
+  ).filter((time) => (to - time) * scale > 50);
   const chosen = tree.steps[selected];
   return (
     <div class="timeline">
@@ -99,6 +106,14 @@ export function Timeline({ tree, selected, onSelect, span, onZoom }: Props) {
           {paths.map(([classes, { d }]) => (
             <path key={classes} class={`bars ${classes}`} d={d} />
           ))}
+          {labels.map((step) => {
+            const { x, y, width } = box(step);
+            return (
+              <text class={`label from-${step.source}`} x={x + 5} y={y + 11}>
+                {clipped(step.name, Math.floor(width / LETTER) - 2)}
+              </text>
+            );
+          })}
           {width > 0 && chosen && isShown(chosen) && <rect class="chosen" {...box(chosen)} />}
           {brush && (
             <rect
@@ -110,7 +125,7 @@ export function Timeline({ tree, selected, onSelect, span, onZoom }: Props) {
           )}
         </svg>
       </div>
-      {(from !== 0 || to !== tree.length) && <button onClick={() => onZoom()}>Whole run</button>}
+      {span !== tree.busy && <button onClick={() => onZoom()}>Zoom out</button>}
     </div>
   );
 }

@@ -18,6 +18,8 @@ const SLOW_MS = 100;
 
 export class Tree {
   readonly length: number;
+  /** From the first step to the last, which leaves out a program's start-up. */
+  readonly busy: Span;
   /** Why each slow step counts as slow. */
   readonly slow: Map<number, string>;
   readonly #children = new Map<number, Outline[]>();
@@ -35,6 +37,11 @@ export class Tree {
       length = Math.max(length, step.start_ms + (step.duration_ms ?? 0));
     }
     this.length = Math.max(length, 0.001);
+    const [from, to] = [
+      steps[0]?.start_ms ?? 0,
+      steps.reduce((last, step) => Math.max(last, this.end(step)), 0),
+    ];
+    this.busy = from < to ? [from, to] : [0, this.length];
     this.slow = this.#findSlow();
   }
 

@@ -40,18 +40,31 @@ function Runs({ server, filters }: Props) {
     async () => {
       const runs: Run[] = [];
       let cursor: string | undefined;
+      let warnings: string[] = [];
       for (let page = 0; page < pages && (cursor || !page); page++) {
         const answer = await server.runs({ ...filters, cursor });
         runs.push(...answer.runs);
         cursor = answer.next ?? undefined;
+        warnings = answer.warnings ?? [];
       }
-      return { runs, more: !!cursor };
+      return { runs, warnings, more: !!cursor };
     },
     [filters, pages],
     () => true,
   );
   if (!value || (stale && !value.runs.length)) return <Waiting error={error} />;
-  if (!value.runs.length) return Object.keys(filters).length ? <NoMatch /> : <NoRunsYet />;
+  const warnings = value.warnings.map((text) => (
+    <p class="warning" role="alert">
+      {text}
+    </p>
+  ));
+  if (!value.runs.length)
+    return (
+      <>
+        {warnings}
+        {Object.keys(filters).length ? <NoMatch /> : <NoRunsYet />}
+      </>
+    );
   const head = (
     <>
       <th>Status</th>
@@ -67,6 +80,7 @@ function Runs({ server, filters }: Props) {
   const rows = value.runs.map((run) => ({ href: runHref(run.id), cells: <RunCells run={run} /> }));
   return (
     <>
+      {warnings}
       <LinkTable label="Runs" head={head} rows={rows} />
       {value.more && (
         <button class="folded" onClick={() => setPages(pages + 1)}>

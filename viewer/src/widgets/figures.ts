@@ -17,7 +17,7 @@ export function duration(ms: Figure): string {
 }
 
 export function count(value: Figure): string {
-  return value == null ? UNKNOWN : (value < 100_000 ? whole : short).format(value);
+  return value == null ? UNKNOWN : (value < 1_000_000 ? whole : short).format(value);
 }
 
 export function plural(value: number, noun: string): string {

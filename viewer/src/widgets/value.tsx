@@ -3,7 +3,7 @@
 import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
 
-import { asText, isArray, isObject } from "../data/json";
+import { asText, isArray, isObject, unwrapped } from "../data/json";
 import { Copy } from "./copy";
 import { clipped, plural } from "./figures";
 import { isInlineImage, Picture } from "./image";
@@ -17,7 +17,7 @@ export function Value({ value, depth = 3 }: { value: unknown; depth?: number }) 
   const members = membersOf(value);
   return (
     <div class="value">
-      {members.length ? (
+      {members.length && !fitsOneLine(value) ? (
         <Members members={members} depth={depth - 1} />
       ) : (
         <Leaf value={value} bare />
@@ -39,15 +39,23 @@ export function Section(props: { title: string; copy?: unknown; children: Compon
 }
 
 export function ValueSection({ title, value }: { title: string; value: unknown }) {
+  const shown = unwrapped(value);
   return (
-    <Section title={title} copy={value}>
-      <Value value={value} depth={4} />
+    <Section title={shown === value ? title : `${title} (JSON in a string)`} copy={value}>
+      {" "}
+      <Value value={shown} depth={4} />
     </Section>
   );
 }
 
 function membersOf(value: unknown): [string, unknown][] {
   return isObject(value) || isArray(value) ? Object.entries(value) : [];
+}
+
+function fitsOneLine(value: unknown): boolean {
+  const members = membersOf(value);
+  const flat = members.length < 12 && members.every(([, item]) => !membersOf(item).length);
+  return flat && JSON.stringify(value).length <= ONE_LINE;
 }
 
 function Members({ members, depth }: { members: [string, unknown][]; depth: number }) {
@@ -71,9 +79,9 @@ function Members({ members, depth }: { members: [string, unknown][]; depth: numb
 function Member({ name, value, depth }: { name: string; value: unknown; depth: number }) {
   const [chosen, choose] = useState<boolean>();
   const members = membersOf(value);
-  const flat = members.length < 12 && members.every(([, item]) => !membersOf(item).length);
+
   const sought = useHoldsSought(() => (members.length ? JSON.stringify(value) : ""));
-  if (!members.length || (flat && JSON.stringify(value).length <= ONE_LINE))
+  if (!members.length || fitsOneLine(value))
     return (
       <div class="member">
         <span class="key">{name}:</span> <Leaf value={value} />
@@ -108,11 +116,25 @@ function Leaf({ value, bare }: { value: unknown; bare?: boolean }) {
         )}
       </span>
     );
-  const spaced = JSON.stringify(value ?? null, null, 1).replace(/\n */g, " ");
+  const members = membersOf(value);
+  if (!members.length)
+    return (
+      <span class="literal">
+        <Marked text={asText(value)} />
+      </span>
+    );
   return (
-    <span class={membersOf(value).length ? "" : "literal"}>
-      <Marked text={spaced} />
-    </span>
+    <>
+      {isArray(value) ? "[" : "{ "}
+      {members.map(([name, item], at) => (
+        <>
+          {at > 0 && ", "}
+          {!isArray(value) && <span class="key">{name}: </span>}
+          <Leaf value={item} />
+        </>
+      ))}
+      {isArray(value) ? "]" : " }"}
+    </>
   );
 }
 

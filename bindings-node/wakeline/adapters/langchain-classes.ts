@@ -26,7 +26,7 @@ export const langchainClasses = [
     /\/@langchain\/core\/dist\/documents\/document\.c?js$/,
     ["Document"],
     ({ Document }) => {
-      register(Document);
+      register(Document, (fields: Fields) => new Document(fields));
     },
   ),
   patch<{ Command: Constructor; Send: Constructor }>(

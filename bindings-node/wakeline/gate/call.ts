@@ -68,7 +68,7 @@ export function act(scope: Scope, answer: Answer, call: Call): unknown {
 }
 
 function perform(scope: Scope, answer: Answer, call: Call): unknown {
-  const { name, shape = (value) => value } = call;
+  const { name, shape = (value: unknown) => value } = call;
   const next = (following: Answer): unknown => perform(scope, following, call);
   const handOn = (result: unknown, finish = (value: unknown) => value): unknown =>
     answer.then ? whole(result, (tape) => next(resume(answer, tape))) : finish(result);

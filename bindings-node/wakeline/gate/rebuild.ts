@@ -24,7 +24,7 @@ const MAKERS = new Map<string, Maker>([
   ["map:number", (data: Members) => new Map(Object.entries(data).map(([k, v]) => [Number(k), v]))],
   ["map:any", () => refuse("a Map whose keys are neither all strings nor all numbers")],
   ["bytes", (text: string) => Buffer.from(text)],
-  ["base64", (text: string) => Buffer.from(text, "base64")],
+  ["base64", (text: string) => Buffer.from(text.replace(/^base64:/, ""), "base64")],
   ["ArrayBuffer", (bytes: Buffer) => new Uint8Array(bytes).buffer],
   ["error", (data: { type: string; message: string }) => recordedError(data.type, data.message)],
   ["summary", (text: string) => refuse(`${text}, of which only that summary was recorded`)],

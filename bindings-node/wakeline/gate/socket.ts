@@ -1,7 +1,6 @@
 /** Answers a request of `node:http` through a socket that is connected to nothing. */
 
 import { type ClientRequest, STATUS_CODES } from "node:http";
-import type { Socket } from "node:net";
 import { Duplex } from "node:stream";
 import { setImmediate } from "node:timers/promises";
 
@@ -22,9 +21,9 @@ export function answerRequest(
   socket.on("close", () => {
     closing.abort();
   });
-  request.onSocket(
-    socket.setTimeout((request as { timeout?: number }).timeout) as Duplex as Socket,
-  );
+  socket.setTimeout((request as { timeout?: number }).timeout);
+  // It has all of a socket that Node and its callers use.
+  request.onSocket(socket as never);
 }
 
 async function* wire(reply: () => Promise<Reply>): AsyncGenerator<string | Uint8Array, void> {

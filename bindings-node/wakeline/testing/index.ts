@@ -1,7 +1,6 @@
 /** Tests for agents. */
 
 import { hookForRules } from "../instrument.js";
-import "../process.js";
 
 export { FaultError, RecordedError, RecordingError, ReplayMiss } from "../errors.js";
 export { register } from "../gate/classes.js";

@@ -59,7 +59,7 @@ async function during(trial: Trial, info: TestInfo, test: () => Promise<void>): 
   setAmbient(trial.scope);
   await test();
   setAmbient(outer);
-  trial.end(endingOf(info));
+  await trial.end(endingOf(info));
 }
 
 function endingOf({ status, error }: TestInfo): Ending {

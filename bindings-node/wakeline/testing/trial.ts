@@ -8,6 +8,7 @@ import { hosts } from "../gate/hosts.js";
 import { modulesHooked } from "../modules.js";
 import { camelKeys } from "../names.js";
 import { native, type NativeTrial, type Scope } from "../native.js";
+import { flush } from "../process.js";
 import type { Run } from "../runs.js";
 import { toRun } from "../store.js";
 import { encode } from "../tape.js";
@@ -51,7 +52,7 @@ interface Report extends Pick<TrialRun, "served" | "live" | "unused"> {
 const STORED = [
   ...["name", "status", "startedAt", "durationMs", "tags", "metadata", "input", "output", "error"],
   ...["masked", "session", "user", "requestId", "complete", "parent", "usage", "costUsd", "steps"],
-] as (keyof Run)[];
+] as Exclude<keyof Run, "toDict">[];
 
 const handles = new WeakSet<object>();
 let lastHost = 0;
@@ -104,13 +105,27 @@ export class Trial {
     } catch (error) {
       ending = { status: "error", error };
     }
-    this.end(ending);
+    await this.end(ending);
     if (ending.status === "error") throw ending.error;
     return this.handle as TrialRun<Awaited<T>>;
   }
 
   /** Throws for a miss or a mock's own failure, whatever the block made of it. */
-  end(ending: Ending): void {
+  async end(ending: Ending): Promise<void> {
+    try {
+      this.#close(ending);
+    } finally {
+      // Test runners kill their workers, which leaves no time to store the run at exit.
+      if (this.#native.id !== null) await flush();
+    }
+  }
+
+  /** One line, which is the same for runs that went alike. */
+  outcome(): string {
+    return typed(() => this.#native.outcome());
+  }
+
+  #close(ending: Ending): void {
     if (this.#blamed.length > 0) ending = { status: "error", error: this.#blamed[0] };
     const { error, result } = ending as { error?: unknown; result?: unknown };
     this.#isOpen = false;
@@ -123,11 +138,6 @@ export class Trial {
     if (this.#blamed.length > 0) throw error;
     if (failure !== null) throw Object.assign(new ReplayMiss(failure), causedBy(error, failure));
     warnings.forEach(warn);
-  }
-
-  /** One line, which is the same for runs that went alike. */
-  outcome(): string {
-    return typed(() => this.#native.outcome());
   }
 
   #makeHandle(): TrialRun {

@@ -45,7 +45,7 @@ export const test: TestAPI<{ wakeline: TrialRun<undefined> }> = base.extend({
     const hint = `\n\nTo see the run: ${showCommand(trial)}`;
     const ending = endingOf(task);
     try {
-      trial.end(ending);
+      await trial.end(ending);
     } catch (error) {
       if (error instanceof Error) error.message += hint;
       throw error;

@@ -4,9 +4,9 @@ import assert from "node:assert/strict";
 
 import { assertHas, test } from "../../node/store.mjs";
 import { askWeather, model, snowIn } from "./model.mjs";
-import { assertTree, example, program, values } from "./program.mjs";
+import { assertReplays, assertTree, example, program, values } from "./program.mjs";
 
-test("the LangChain example gives its whole tree", async (t) => {
+test("the LangChain example gives its whole tree, and replays offline", async (t) => {
   const { env, assertCounted } = await model(t, askWeather("Oslo"), "Snow.");
   const run = await example(t, "langchain.mjs", env);
   assert.equal(run.printed, "Snow.\n");
@@ -24,6 +24,7 @@ test("the LangChain example gives its whole tree", async (t) => {
   assert.deepEqual(values(run, "weather"), [snowIn("Oslo")]);
   assert.deepEqual(run.steps[0].input, { messages: "Weather in Oslo?" });
   assert.equal(run.steps[0].output.messages.at(-1).kwargs.content, "Snow.");
+  await assertReplays(t, "langchain.mjs", run, env);
   assertCounted(run);
 });
 

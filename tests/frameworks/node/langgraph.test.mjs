@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 
 import { test } from "../../node/store.mjs";
 import { model } from "./model.mjs";
-import { assertTree, example, program, values } from "./program.mjs";
+import { assertReplays, assertTree, example, program, values } from "./program.mjs";
 
 const PRELUDE = `
   import assert from "node:assert";
@@ -15,7 +15,7 @@ const PRELUDE = `
   const thread = { configurable: { thread_id: "1" } };
 `;
 
-test("the LangGraph example gives its whole tree", async (t) => {
+test("the LangGraph example gives its whole tree, and replays offline", async (t) => {
   const { env, assertCounted } = await model(t, "Ski.");
   const run = await example(t, "langgraph.mjs", env);
   assert.equal(run.printed, "Ski.\nreview\nbook\n");
@@ -61,6 +61,7 @@ test("the LangGraph example gives its whole tree", async (t) => {
       edge("review", "book", true),
     ],
   });
+  await assertReplays(t, "langgraph.mjs", run, env);
   assertCounted(run);
 });
 

@@ -4,11 +4,11 @@ import assert from "node:assert/strict";
 
 import { test } from "../../node/store.mjs";
 import { askWeather, model } from "./model.mjs";
-import { assertTree, example, values } from "./program.mjs";
+import { assertReplays, assertTree, example, values } from "./program.mjs";
 
 const said = (text) => ({ content: [{ type: "text", text }] });
 
-test("the MCP example gives its whole tree", async (t) => {
+test("the MCP example gives its whole tree, and replays offline", async (t) => {
   const { env, assertCounted } = await model(
     t,
     [...askWeather("Oslo"), ...askWeather("Atlantis")],
@@ -25,6 +25,7 @@ test("the MCP example gives its whole tree", async (t) => {
     llm gpt-4o`,
   );
   assert.equal(run.steps[2].error.message, "no such city");
+  await assertReplays(t, "mcp-client.mjs", run, env);
   assertCounted(run);
   assert.deepEqual(values(run, "weather"), [
     [{ city: "Oslo" }, said("Snow in Oslo")],

@@ -30,6 +30,7 @@ export async function model(t, ...turns) {
     }),
   );
   return {
+    requests: server.requests,
     env: { OPENAI_BASE_URL: `${server.url}/v1` },
     /** Asserts that each turn was asked for, recorded and counted, once. */
     assertCounted({ steps, usage }) {

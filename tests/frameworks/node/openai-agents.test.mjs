@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 
 import { assertHas, test } from "../../node/store.mjs";
 import { askWeather, model, snowIn } from "./model.mjs";
-import { assertTree, example, program, values } from "./program.mjs";
+import { assertReplays, assertTree, example, program, values } from "./program.mjs";
 
 const PRELUDE = `
   import { Agent, run, tool } from "@openai/agents";
@@ -16,7 +16,7 @@ const PRELUDE = `
 `;
 const pin = { pin: "8642" };
 
-test("the OpenAI Agents example gives its whole tree", async (t) => {
+test("the OpenAI Agents example gives its whole tree, and replays offline", async (t) => {
   const { env, assertCounted } = await model(
     t,
     [["transfer_to_forecaster", {}]],
@@ -47,6 +47,7 @@ test("the OpenAI Agents example gives its whole tree", async (t) => {
     output: { assistant: "forecaster" },
     metadata: { handoff: { from: "triage", to: "forecaster" } },
   });
+  await assertReplays(t, "openai-agents.mjs", run, env);
   assertCounted(run);
 });
 

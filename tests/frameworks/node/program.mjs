@@ -7,6 +7,8 @@ import { readdirSync, symlinkSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
+import { Store } from "wakeline";
+
 import { project, quietly } from "../../node/script.mjs";
 import { onlyRun } from "../../node/store.mjs";
 
@@ -37,6 +39,10 @@ export function withFrameworks(files) {
 
 /** Runs Node with `args`. It must end well and warn of nothing. */
 export async function node(t, cwd, args, env) {
+  return quietly(await ended(t, cwd, args, env));
+}
+
+async function ended(t, cwd, args, env) {
   const child = spawn(process.execPath, args, {
     cwd,
     env: { ...ENVIRONMENT, HOME: dirname(t.dir), WAKELINE_DIR: t.dir, ...env },
@@ -46,7 +52,7 @@ export async function node(t, cwd, args, env) {
   for (const name of ["stdout", "stderr"])
     child[name].setEncoding("utf8").on("data", (text) => (output[name] += text));
   const [code, signal] = await once(child, "close");
-  return quietly({ code, signal, ...output });
+  return { code, signal, ...output };
 }
 
 /** The one run that `wakeline run` makes of `command`, with what it printed. */
@@ -59,6 +65,26 @@ export async function recorded(t, cwd, command, env) {
 
 export function example(t, file, env) {
   return recorded(t, EXAMPLES, ["node", file], env);
+}
+
+/** The run that `wakeline replay` makes of `file` from `original`, with what it printed. */
+export async function replayed(t, cwd, file, env, original = "latest", flags = []) {
+  const args = [CLI, "replay", original, ...flags, "--", "node", file];
+  const { code, stdout, stderr } = await ended(t, cwd, args, env);
+  assert.equal(code, 0, stderr);
+  assert.doesNotMatch(stderr, /hook failed/);
+  return { ...(await new Store(t.dir).get("latest")), printed: stdout };
+}
+
+/** Asserts that the example repeats `run` with no key, and with every model call and tool answered. */
+export async function assertReplays(t, file, run, env) {
+  const again = await replayed(t, EXAMPLES, file, { OPENAI_API_KEY: undefined, ...env });
+  const isAnswered = (kind) => kind === "llm" || kind === "tool";
+  assert.deepEqual([again.printed, again.parent], [run.printed, run.id]);
+  assert.deepEqual(
+    again.steps.map(({ name, status, source }) => [name, status, source]),
+    run.steps.map(({ name, status, kind }) => [name, status, isAnswered(kind) ? "replay" : "live"]),
+  );
 }
 
 export function program(t, source, env, file = "main.mjs") {

@@ -7,7 +7,7 @@ import { crc32 } from "node:zlib";
 
 import { data, json, provider, stream } from "../../node/provider.mjs";
 import { test } from "../../node/store.mjs";
-import { assertTree, example } from "./program.mjs";
+import { assertReplays, assertTree, example } from "./program.mjs";
 
 function assertReplies({ steps, usage, printed }) {
   assert.equal(printed, "Snow.\nRain.\n");
@@ -21,12 +21,12 @@ function assertReplies({ steps, usage, printed }) {
   assert.deepEqual([usage.inputTokens, usage.outputTokens], [20, 4]);
 }
 
-test("Gemini's calls are recorded", async (t) => {
+test("Gemini's calls are recorded, and replay offline", async (t) => {
   const reply = (text) => ({
     candidates: [{ content: { role: "model", parts: [{ text }] }, finishReason: "STOP" }],
     usageMetadata: { promptTokenCount: 10, candidatesTokenCount: 2 },
   });
-  const { url } = await provider(t, json(reply("Snow.")), stream(data(reply("Rain."))));
+  const { url, requests } = await provider(t, json(reply("Snow.")), stream(data(reply("Rain."))));
   const run = await example(t, "google-genai.mjs", {
     GEMINI_API_KEY: "test",
     GOOGLE_GEMINI_BASE_URL: url,
@@ -38,6 +38,8 @@ test("Gemini's calls are recorded", async (t) => {
     llm gemini-2.5-flash`,
   );
   assertReplies(run);
+  await assertReplays(t, "google-genai.mjs", run, { GOOGLE_GEMINI_BASE_URL: url });
+  assert.equal(requests.length, 2);
 });
 
 /** One message of AWS's binary event stream. */
@@ -51,7 +53,7 @@ function frame(type, event) {
   return checked(checked(word(content.length + 16), word(headers.length)), content);
 }
 
-test("Bedrock's calls over HTTP/2 are recorded", async (t) => {
+test("Bedrock's calls over HTTP/2 are recorded, and replay offline", async (t) => {
   const usage = { inputTokens: 10, outputTokens: 2, totalTokens: 12 };
   const message = { role: "assistant", content: [{ text: "Snow." }] };
   const server = createServer((request, response) => {
@@ -66,13 +68,13 @@ test("Bedrock's calls over HTTP/2 are recorded", async (t) => {
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   t.after(() => server.close());
-  const run = await example(t, "bedrock.mjs", {
+  const env = {
     AWS_ENDPOINT_URL: `http://127.0.0.1:${server.address().port}`,
     AWS_REGION: "eu-north-1",
-    AWS_ACCESS_KEY_ID: "test",
-    AWS_SECRET_ACCESS_KEY: "test",
     AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: "true",
-  });
+  };
+  const keys = { AWS_ACCESS_KEY_ID: "test", AWS_SECRET_ACCESS_KEY: "test" };
+  const run = await example(t, "bedrock.mjs", { ...env, ...keys });
   assertTree(
     run,
     `
@@ -80,4 +82,6 @@ test("Bedrock's calls over HTTP/2 are recorded", async (t) => {
     llm amazon.nova-lite-v1:0`,
   );
   assertReplies(run);
+  server.on("connection", () => assert.fail("the replay connected"));
+  await assertReplays(t, "bedrock.mjs", run, env);
 });

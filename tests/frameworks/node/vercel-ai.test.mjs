@@ -5,7 +5,7 @@ import assert from "node:assert/strict";
 import { json, provider } from "../../node/provider.mjs";
 import { assertHas, test } from "../../node/store.mjs";
 import { askWeather, model, snowIn } from "./model.mjs";
-import { assertTree, example, program, values } from "./program.mjs";
+import { assertReplays, assertTree, example, program, values } from "./program.mjs";
 
 const PRELUDE = `
   import { openai } from "@ai-sdk/openai";
@@ -16,7 +16,7 @@ const PRELUDE = `
   const inputSchema = z.object({ pin: z.string() });
 `;
 
-test("the Vercel AI SDK example gives its whole tree", async (t) => {
+test("the Vercel AI SDK example gives its whole tree, and replays offline", async (t) => {
   const cities = ["Oslo", "Bergen", "Bodø"];
   const { env, assertCounted } = await model(
     t,
@@ -45,6 +45,7 @@ test("the Vercel AI SDK example gives its whole tree", async (t) => {
     ["generateText", "streamText", "forecaster"].flatMap((name) => values(run, name)),
     cities.map((city) => [{ prompt: `Weather in ${city}?` }, `Snow in ${city}.`]),
   );
+  await assertReplays(t, "vercel-ai.mjs", run, env);
   assertCounted(run);
 });
 

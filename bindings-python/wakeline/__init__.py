@@ -1,9 +1,13 @@
-"""A flight recorder for LLM agents."""
+"""A flight recorder for LLM agents.
+
+PYTEST_DONT_REWRITE: pytest would warn that `wakeline run` has imported this before it.
+"""
 
 from . import _native
 from ._errors import RunLookupError, StoreError, StoreKeyError, UsageError, WakelineError
 from ._instrument import instrument
-from ._process import configure, flush
+from ._process import flush, stats
+from ._settings import configure
 from ._steps import Block, RunBlock, annotate, event, run, step, tool
 from ._store import LlmCall, Run, RunSummary, Step, Store
 from ._threads import carry
@@ -31,6 +35,7 @@ __all__ = [
     "flush",
     "instrument",
     "run",
+    "stats",
     "step",
     "tool",
     "wrap",

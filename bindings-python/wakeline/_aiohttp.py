@@ -6,13 +6,16 @@ import functools
 import sys
 from collections.abc import Awaitable, Callable
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from . import _exchange
 from ._context import fail
-from ._exchange import RunOptions, Sending
+from ._exchange import Library, RunOptions, Sending
 from ._imports import when_imported
 from ._native import Scope
+
+if TYPE_CHECKING:
+    from ._answered_exchanges import Reply
 
 MODULE = "aiohttp.client"
 
@@ -61,8 +64,10 @@ class _Middleware:
         self.unanswered: Scope | None = None
 
     async def __call__(self, request: Any, send: Callable[[Any], Awaitable[Any]]) -> Any:
-        url, headers = str(request.url), request.headers.items()
         body = _exchange.body_in_memory(getattr(request.body, "_value", request.body))
+        if body is None and _exchange.wants_whole_body():
+            await request.update_body(body := await request.body.as_bytes())
+        url, headers = str(request.url), request.headers.items()
         scope = _exchange.begin(request, request.method, url, headers, body, self.run_options)
         if scope is None:
             return await send(request)
@@ -72,7 +77,10 @@ class _Middleware:
             request.write_bytes = lambda writer, *rest: write(_Upload(writer, scope), *rest)
         try:
             with Sending(None, url):
-                response = await send(request)
+                if scope.answer is None:
+                    response = await send(request)
+                else:
+                    response = await _Aiohttp(request, send).act(scope)
         except Exception as exception:
             fail(scope, exception)
             raise
@@ -86,6 +94,28 @@ class _Middleware:
         scope.respond(response.status, headers)
         _follow(scope, response.content)
         return response
+
+
+class _Aiohttp(Library):
+    is_async = True
+
+    async def changed(self, body: bytes, url: str) -> Any:
+        await self.request.update_body(body)
+        self.request.url = type(self.request.url)(url, encoded=True)
+        return self.request
+
+    async def read(self, response: Any) -> Any:
+        return response.status, _exchange.decoded(response.raw_headers), await response.read()
+
+    def respond(self, reply: Reply) -> Any:
+        from ._aiohttp_server import serve
+
+        return serve(self.request, reply)
+
+    def error(self, is_timeout: bool, message: str) -> Exception:
+        errors = sys.modules["aiohttp.client_exceptions"]
+        kind = errors.SocketTimeoutError if is_timeout else errors.ClientConnectionError
+        return cast("Exception", kind(message))
 
 
 class _Upload:

@@ -6,6 +6,7 @@ import sys
 from _thread import get_ident
 from contextvars import ContextVar
 from types import FrameType
+from typing import Literal
 from weakref import WeakValueDictionary
 
 from ._native import Scope
@@ -20,12 +21,16 @@ _CANCELLATIONS = ("CancelledError", "Cancelled", "GeneratorExit", "KeyboardInter
 
 def fail(scope: Scope, exception: BaseException, output: object = None) -> None:
     """End `scope` as `exception` ends it."""
-    if isinstance(exception, SystemExit) and not exception.code:
-        scope.end(output)
-    elif type(exception).__name__ in _CANCELLATIONS:
-        scope.stop("cancelled", None, output)
-    else:
-        scope.stop("error", describe_error(exception), output)
+    scope.stop(*ending(exception), output)
+
+
+def ending(exception: BaseException | None) -> tuple[Literal["ok", "error", "cancelled"], object]:
+    """The status and the error of what ends in `exception`."""
+    if exception is None or (isinstance(exception, SystemExit) and not exception.code):
+        return "ok", None
+    if type(exception).__name__ in _CANCELLATIONS:
+        return "cancelled", None
+    return "error", describe_error(exception)
 
 
 def describe_error(error: object) -> dict[str, str | None] | None:

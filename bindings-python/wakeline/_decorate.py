@@ -8,7 +8,7 @@ import re
 import sys
 from collections.abc import AsyncGenerator, Awaitable, Callable, Coroutine, Generator
 from types import CoroutineType
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from ._asyncgen import first_item
 from ._context import current, fail
@@ -28,6 +28,19 @@ _QUOTED = re.compile(r"""(?:ForwardRef\(|<class )'([^']*)'|"[^"]*"|'[^']*'""")
 _TOO_DEEP = {"type": "RecursionError", "message": "maximum recursion depth exceeded"}
 
 
+class Target(NamedTuple):
+    """A function, and what it takes to answer for it."""
+
+    function: Function
+    name: str
+    parameters: Parameters
+
+    def answered(self, form: str, scope: Scope, args: Any, kwargs: Any) -> Any:
+        from . import _answered_calls
+
+        return getattr(_answered_calls, form)(scope, self, (args, kwargs))
+
+
 def decorate(
     function: Any, site_for: Callable[[str, Parameters], Site], notes: object, keeps_output: bool
 ) -> Any:
@@ -36,22 +49,24 @@ def decorate(
     inner = function
     while isinstance(inner, functools.partial):
         inner = inner.func
-    site = site_for(getattr(inner, "__name__", type(inner).__name__), _parameters(function))
+    name = getattr(inner, "__name__", type(inner).__name__)
+    target = Target(function, name, parameters_of(function))
+    site = site_for(name, target.parameters)
     forms = (function, type(inner).__call__)
     if any(map(inspect.isasyncgenfunction, forms)):
-        wrapper = _async_generator(function, site, notes)
+        wrapper = _async_generator(target, site, notes)
     elif any(map(inspect.iscoroutinefunction, forms)):
-        wrapper = _coroutine(function, site, notes)
+        wrapper = _coroutine(target, site, notes)
     elif any(map(inspect.isgeneratorfunction, forms)):
-        wrapper = _generator(function, site, notes, keeps_output)
+        wrapper = _generator(target, site, notes, keeps_output)
     else:
-        wrapper = _plain(function, site, notes)
+        wrapper = _plain(target, site, notes)
     functools.update_wrapper(wrapper, function)
     vars(wrapper)["__wakeline__"] = True  # Adapters leave such a function to record itself.
     return wrapper
 
 
-def _parameters(function: Function) -> Parameters:
+def parameters_of(function: Function) -> Parameters:
     try:
         parameters = list(_signature(function).parameters.values())
     except (TypeError, ValueError):
@@ -81,14 +96,18 @@ def _is_injected(annotation: object, namespace: dict[str, object]) -> bool:
     return _INJECTED.search(_QUOTED.sub(r" \1 ", text)) is not None
 
 
-def _plain(function: Function, site: Site, notes: object) -> Function:
+def _plain(target: Target, site: Site, notes: object) -> Function:
     begin, get, enter, leave = site.call, current.get, current.set, current.reset
+    function = target.function
 
     def wrapper(*args: Any, **kwargs: Any) -> Any:
         scope = begin(get(), args, kwargs, notes)
         token = enter(scope)
         try:
-            result = function(*args, **kwargs)
+            if scope.answer is None:
+                result = function(*args, **kwargs)
+            else:
+                result = target.answered("plain", scope, args, kwargs)
         except BaseException as exception:
             try:
                 fail(scope, exception)
@@ -107,10 +126,12 @@ def _plain(function: Function, site: Site, notes: object) -> Function:
     return wrapper
 
 
-def _coroutine(function: Function, site: Site, notes: object) -> Function:
+def _coroutine(target: Target, site: Site, notes: object) -> Function:
     async def wrapper(*args: Any, **kwargs: Any) -> Any:
         scope = site.call(current.get(), args, kwargs, notes)
-        return await _await(scope, lambda: function(*args, **kwargs))
+        if scope.answer is None:
+            return await _await(scope, lambda: target.function(*args, **kwargs))
+        return await _await(scope, lambda: target.answered("coroutine", scope, args, kwargs))
 
     return wrapper
 
@@ -176,12 +197,15 @@ class _Turn:
         current.set(self.outside)
 
 
-def _generator(function: Function, site: Site, notes: object, keeps_output: bool) -> Function:
+def _generator(target: Target, site: Site, notes: object, keeps_output: bool) -> Function:
     def wrapper(*args: Any, **kwargs: Any) -> Generator[Any, Any, Any]:
         scope = site.call(current.get(), args, kwargs, notes)
         turn, yielded = _Turn(scope), False
         try:
-            generator = function(*args, **kwargs)
+            if scope.answer is None:
+                generator = target.function(*args, **kwargs)
+            else:
+                generator = target.answered("generator", scope, args, kwargs)
             resume, value = generator.send, None
             while True:
                 with turn:
@@ -209,13 +233,16 @@ def _generator(function: Function, site: Site, notes: object, keeps_output: bool
     return wrapper
 
 
-def _async_generator(function: Function, site: Site, notes: object) -> Function:
+def _async_generator(target: Target, site: Site, notes: object) -> Function:
     async def wrapper(*args: Any, **kwargs: Any) -> AsyncGenerator[Any, Any]:
         scope = site.call(current.get(), args, kwargs, notes)
         turn, value = _Turn(scope), None
         resume: Any
         try:
-            generator = function(*args, **kwargs)
+            if scope.answer is None:
+                generator = target.function(*args, **kwargs)
+            else:
+                generator = target.answered("async_generator", scope, args, kwargs)
             resume = first_item(generator)
             while True:
                 with turn:

@@ -23,3 +23,33 @@ class RunLookupError(WakelineError, LookupError):
 
 class UsageError(WakelineError, ValueError):
     """An argument or a setting is not valid."""
+
+
+class RecordingError(WakelineError):
+    """A recording is missing, damaged, of a newer format, or cannot be written."""
+
+
+class ReplayMiss(WakelineError, AssertionError):
+    """A step had no answer in a replay or a mock, or went live where that is blocked."""
+
+    def __init__(self, message: str, code: str = "replay_miss") -> None:
+        super().__init__(message, code)
+
+
+class FaultError(WakelineError):
+    """What a step raises under a fault. `status` is the HTTP status that it stands for."""
+
+    def __init__(self, message: str, code: str = "fault", status: int | None = None) -> None:
+        super().__init__(message, code)
+        self.status = status
+
+
+class RecordedError(WakelineError):
+    """Stands for a recorded exception of a class that is not known. It has that class's name."""
+
+    def __init__(self, message: str, code: str = "recorded") -> None:
+        super().__init__(message, code)
+
+
+class ReplayWarning(UserWarning):
+    """Answers were left unused, a rule met no step, or a recording has gaps."""

@@ -4,24 +4,23 @@ from __future__ import annotations
 
 import contextlib
 import io
-from collections.abc import AsyncIterable, AsyncIterator, Iterable, Iterator, Mapping
+from collections.abc import AsyncIterable, AsyncIterator, Callable, Iterable, Iterator, Mapping
 from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any
 
+from . import _hooks
 from ._asyncgen import first_item
 from ._context import current, fail
-from ._native import Scope, begin_exchange
+from ._native import Scope, begin_exchange, is_ruled
+
+if TYPE_CHECKING:
+    from ._answered_exchanges import Reply
 
 RunOptions = Mapping[str, object]
 Headers = Iterable[tuple[bytes | str, bytes | str]]
 
 _OPTIONS = "_wakeline_run_options"
-_is_instrumented = False
 _sending: ContextVar[Sending | None] = ContextVar("wakeline.sending", default=None)
-
-
-def watch_every_client() -> None:
-    global _is_instrumented
-    _is_instrumented = True
 
 
 def watch(client: object, run_options: RunOptions) -> None:
@@ -35,7 +34,7 @@ def options_of(client: object) -> RunOptions | None:
 
 
 def is_watched(client: object) -> bool:
-    return _is_instrumented or _OPTIONS in vars(client)
+    return _OPTIONS in vars(client) or _hooks.are_wanted()
 
 
 def begin(
@@ -55,6 +54,45 @@ def begin(
     run_notes = (lambda: _run_notes(run_options, request)) if run_options else None
     asked = run_options is not None
     return begin_exchange(current.get(), method, url, headers, body, run_notes, asked)
+
+
+def wants_whole_body() -> bool:
+    """Rules match a request by its body, so one that is streamed has to be read first."""
+    return is_ruled(current.get())
+
+
+class Library:
+    """What differs between HTTP libraries when the gate answers a request.
+
+    `send` is the real thing. In an async library, any method may return an awaitable.
+    """
+
+    is_async = False
+
+    def __init__(self, request: Any, send: Callable[[Any], Any]) -> None:
+        self.request, self.send = request, send
+
+    def act(self, scope: Scope) -> Any:
+        """The response that the gate's answer comes to."""
+        from ._answered_exchanges import Exchange
+        from ._answers import act, act_async
+
+        return (act_async if self.is_async else act)(Exchange(scope, self))
+
+    def changed(self, body: bytes, url: str) -> Any:
+        """The request, with this body and URL."""
+        raise NotImplementedError
+
+    def read(self, response: Any) -> Any:
+        """A real response's status, headers and decoded body."""
+        raise NotImplementedError
+
+    def respond(self, reply: Reply) -> Any:
+        raise NotImplementedError
+
+    def error(self, is_timeout: bool, message: str) -> Exception:
+        """What the library raises when no response comes, which is what SDKs look for."""
+        raise NotImplementedError
 
 
 class Sending:
@@ -106,6 +144,19 @@ def body_in_memory(body: object) -> bytes | None:
     if isinstance(body, io.BytesIO) and not body.closed:
         return body.getvalue()[body.tell() :]
     return b"" if body is None else None
+
+
+def drained(body: Any) -> bytes:
+    """The bytes of a file or an iterable."""
+    chunks = [body.read()] if hasattr(body, "read") else body
+    return b"".join(body_in_memory(chunk) or b"" for chunk in chunks)
+
+
+def resize(headers: Any, body: bytes) -> None:
+    """Make a request's headers, whose names ignore case, agree with a new body."""
+    for name in ("transfer-encoding", "content-encoding"):
+        headers.pop(name, None)
+    headers["Content-Length"] = str(len(body))
 
 
 def decoded(headers: Headers) -> Headers:

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import sys
+import time
 from collections.abc import AsyncIterator, Callable, Iterator
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from . import _exchange
-from ._exchange import RunOptions, Sending
+from ._exchange import Library, RunOptions, Sending
 from ._native import Scope
 
+if TYPE_CHECKING:
+    from ._answered_exchanges import Reply
+
 PACKAGES = ("httpx2", "httpx")
+
+_CUT = "peer closed connection without sending complete message body (incomplete chunked read)"
 
 
 def patch(package: ModuleType) -> None:
@@ -66,19 +73,32 @@ class _Proxy:
 class Transport(_Proxy):
     def __init__(self, inner: Any, package: ModuleType, run_options: RunOptions | None) -> None:
         self.inner, self.run_options = inner, run_options
-        self.streams = _streams(package)
+        self.package, self.streams = package.__name__, _streams(package)
 
     def handle_request(self, request: Any) -> Any:
+        if not hasattr(request, "_content") and _exchange.wants_whole_body():
+            request.read()
         if (scope := self._begin(request, url := str(request.url))) is None:
             return self.inner.handle_request(request)
         with Sending(scope, url), _Uploading(request, scope, self.streams[2]):
-            return _answered(scope, self.inner.handle_request(request), self.streams[0])
+            if scope.answer is None:
+                response = self.inner.handle_request(request)
+            else:
+                response = _Httpx(request, self.inner.handle_request, self.package).act(scope)
+            return _followed(scope, response, self.streams[0])
 
     async def handle_async_request(self, request: Any) -> Any:
+        if not hasattr(request, "_content") and _exchange.wants_whole_body():
+            await request.aread()
         if (scope := self._begin(request, url := str(request.url))) is None:
             return await self.inner.handle_async_request(request)
         with Sending(scope, url), _Uploading(request, scope, self.streams[2]):
-            return _answered(scope, await self.inner.handle_async_request(request), self.streams[1])
+            send = self.inner.handle_async_request
+            if scope.answer is None:
+                response = await send(request)
+            else:
+                response = await _AsyncHttpx(request, send, self.package).act(scope)
+            return _followed(scope, response, self.streams[1])
 
     def _begin(self, request: Any, url: str) -> Scope | None:
         headers, body = request.headers.raw, getattr(request, "_content", None)
@@ -99,6 +119,65 @@ class Transport(_Proxy):
         await self.inner.__aexit__(*exception)
 
 
+class _Httpx(Library):
+    def __init__(self, request: Any, send: Callable[[Any], Any], package: str) -> None:
+        super().__init__(request, send)
+        self.package = sys.modules[package]
+
+    def changed(self, body: bytes, url: str) -> Any:
+        old, headers = self.request, self.request.headers.copy()
+        _exchange.resize(headers, body)
+        options = {"headers": headers, "content": body, "extensions": old.extensions}
+        return self.package.Request(old.method, url, **options)
+
+    def read(self, response: Any) -> Any:
+        with contextlib.closing(response):
+            return response.status_code, _exchange.decoded(response.headers.raw), response.read()
+
+    def respond(self, reply: Reply) -> Any:
+        cut = self.package.RemoteProtocolError(_CUT) if reply.is_cut else None
+        stream = _streams(self.package)[3](reply.chunks, cut)
+        return self.package.Response(reply.status, headers=reply.headers, stream=stream)
+
+    def error(self, is_timeout: bool, message: str) -> Exception:
+        kind = self.package.ReadTimeout if is_timeout else self.package.ConnectError
+        return cast("Exception", kind(message, request=self.request))
+
+
+class _AsyncHttpx(_Httpx):
+    is_async = True
+
+    async def read(self, response: Any) -> Any:
+        async with contextlib.aclosing(response):
+            body = await response.aread()
+        return response.status_code, _exchange.decoded(response.headers.raw), body
+
+
+class _Served:
+    """The body of a response that the gate gave. Like a real one, it can be read only once."""
+
+    def __init__(self, chunks: list[tuple[float, bytes]], cut: Exception | None) -> None:
+        self.chunks, self.cut = iter(chunks), cut
+
+    def __iter__(self) -> Iterator[bytes]:
+        for seconds, chunk in self.chunks:
+            if seconds:
+                time.sleep(seconds)
+            yield chunk
+        if self.cut is not None:
+            raise self.cut
+
+    async def __aiter__(self) -> AsyncIterator[bytes]:
+        from ._answers import sleep
+
+        for seconds, chunk in self.chunks:
+            if seconds:
+                await sleep(seconds)
+            yield chunk
+        if self.cut is not None:
+            raise self.cut
+
+
 class _Uploading:
     """Records a streamed request's body as the transport reads it."""
 
@@ -117,7 +196,7 @@ class _Uploading:
             self.request.stream = self.request.stream.inner
 
 
-def _answered(scope: Scope, response: Any, download: type) -> Any:
+def _followed(scope: Scope, response: Any, download: type) -> Any:
     headers, content = response.headers.raw, getattr(response, "_content", None)
     if content is None:
         scope.respond(response.status_code, headers)
@@ -164,11 +243,12 @@ class _Upload(_Stream):
 
 
 @functools.cache
-def _streams(package: ModuleType) -> tuple[type, type, type]:
+def _streams(package: ModuleType) -> tuple[type, type, type, type]:
     """The stream classes for `package`, whose clients accept only subclasses of their own."""
     plain, awaited = package.SyncByteStream, package.AsyncByteStream
     return (
         type("Download", (_Download, plain), {}),
         type("AsyncDownload", (_AsyncDownload, awaited), {}),
         type("Upload", (_Upload, plain, awaited), {}),
+        type("Served", (_Served, plain, awaited), {}),
     )

@@ -6,7 +6,7 @@ import atexit
 import sys
 from _thread import allocate_lock
 
-from . import _native
+from . import _hooks, _native
 from ._context import describe_error
 
 _once = allocate_lock()
@@ -20,20 +20,7 @@ def instrument() -> None:
     """
     if not _once.acquire(blocking=False):
         return
-    from . import _aiohttp, _botocore, _exchange, _httpx, _requests, _subprocess, _threads
-    from ._imports import when_imported
-    from .adapters import install as install_adapters
-
-    _exchange.watch_every_client()
-    for package in _httpx.PACKAGES:
-        when_imported(package, _httpx.patch)
-    for library in (_requests, _botocore, _aiohttp):
-        when_imported(library.MODULE, library.patch)
-    when_imported("threading", _threads.patch_threading)
-    when_imported("concurrent.futures.thread", _threads.patch_executor)
-    when_imported("multiprocessing.pool", _threads.patch_pool)
-    when_imported("subprocess", _subprocess.patch)
-    install_adapters()
+    _hooks.install(everywhere=True)
     # Handlers run last to first, so this one comes before the engine closes.
     atexit.register(_note_crash)
 

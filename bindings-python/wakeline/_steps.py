@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar, overload
 
 from ._context import Suspension, current, describe_error, fail, leave, shed_abandoned
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 F = TypeVar("F", bound=Callable[..., Any])
 Kind = Literal["llm", "tool", "step", "agent", "memory", "event", "http"]
+Form = Literal["call", "block", "event"]
 _IDS: tuple[str, ...] = ("session", "user", "request_id")
 
 
@@ -25,6 +27,10 @@ class Options(TypedDict, total=False):
     redact: Iterable[str]
     capture_input: bool
     capture_output: bool
+
+
+class StepOptions(Options, total=False):
+    replay: bool
 
 
 class RunOptions(Options, total=False):
@@ -43,6 +49,7 @@ class Block:
         "_notes",
         "_open",
         "_options",
+        "_replay",
         "_scope",
         "_watch",
         "output",
@@ -64,12 +71,14 @@ class Block:
         redact: Iterable[str] = (),
         capture_input: bool = True,
         capture_output: bool = True,
+        replay: bool = False,
     ) -> None:
         if name is not None and not isinstance(name, str):
             raise _bad_name(name)
         self._name, self._kind, self._input = name, kind, input
         self._notes = _notes(tags, metadata, notes)
         self._options = _strings(redact), (bool(capture_input), bool(capture_output))
+        self._replay = bool(replay)
         self._scope: Scope | None = None
         self._watch: Suspension | None = None
         self._open: dict[Scope, Block] = {}
@@ -83,7 +92,13 @@ class Block:
         return decorated
 
     def __enter__(self) -> Self:
-        return self._enter()
+        block, scope = self._enter()
+        if scope.answer is not None:
+            from ._answers import Part, act
+
+            with self._leaving_on_error():
+                act(Part(scope))
+        return block
 
     def __exit__(self, _type: object, exception: BaseException | None, _frames: object) -> None:
         scope = current.get()
@@ -100,7 +115,13 @@ class Block:
             fail(scope, exception, block.output)
 
     async def __aenter__(self) -> Self:
-        return self._enter()
+        block, scope = self._enter()
+        if scope.answer is not None:
+            from ._answers import Part, act_async
+
+            with self._leaving_on_error():
+                await act_async(Part(scope))
+        return block
 
     async def __aexit__(self, kind: object, exception: BaseException | None, _: object) -> None:
         self.__exit__(kind, exception, None)
@@ -115,15 +136,26 @@ class Block:
         """Like `wakeline.annotate`, for this block even while a step inside it is current."""
         self._entered().annotate(_notes(tags, metadata), describe_error(error), False)
 
-    def _site(self, default_name: str, parameters: Any = None) -> Site:
+    def _site(self, default_name: str, parameters: Any, form: Form = "call") -> Site:
         name = default_name if self._name is None else self._name
-        return Site(self._kind, name, self._is_run, *self._options, parameters)
+        return Site(
+            self._kind, name, self._is_run, *self._options, parameters, False, self._replay, form
+        )
 
-    def _enter(self) -> Self:
+    @contextmanager
+    def _leaving_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as exception:
+            self.__exit__(None, exception, None)
+            raise
+
+    def _enter(self) -> tuple[Self, Scope]:
         frame = sys._getframe(2)
         if (watch := Suspension.of(frame)) is not None:
             shed_abandoned()
-        scope = self._site(frame.f_code.co_name).begin(current.get(), self._input, self._notes)
+        site = self._site(frame.f_code.co_name, None, "block")
+        scope = site.begin(current.get(), self._input, self._notes)
         block = self._open[scope] = self
         if len(self._open) > 1:
             # Entered inside itself or by several tasks, it needs an id and an output for each.
@@ -134,7 +166,7 @@ class Block:
         if watch is not None:
             watch.watch(scope)
         current.set(scope)
-        return block
+        return block, scope
 
     def _entered(self) -> Scope:
         if self._scope is None:
@@ -165,11 +197,17 @@ def run(name: Any = None, **options: Any) -> Any:
 
 
 @overload
-def step(name: F, /, *, kind: Kind = "step", **options: Unpack[Options]) -> F: ...
+def step(name: F, /, *, kind: Kind = "step", **options: Unpack[StepOptions]) -> F: ...
 @overload
-def step(name: str | None = None, *, kind: Kind = "step", **options: Unpack[Options]) -> Block: ...
+def step(
+    name: str | None = None, *, kind: Kind = "step", **options: Unpack[StepOptions]
+) -> Block: ...
 def step(name: Any = None, *, kind: Kind = "step", **options: Any) -> Any:
-    """Record a step: `@step`, `@step("plan", kind="agent")`, or `with step("plan") as s`."""
+    """Record a step: `@step`, `@step("plan", kind="agent")`, or `with step("plan") as s`.
+
+    With `replay=True` a replay answers it from the recording, as it does a tool: for a clock or a
+    random draw.
+    """
     return _block_or_function(Block, name, kind, None, options)
 
 
@@ -194,7 +232,7 @@ def event(
     """Record something that has just happened, as a step that takes no time."""
     if not isinstance(name, str):
         raise _bad_name(name)
-    site = Site(kind, name, False, (), (True, True))
+    site = Site(kind, name, False, (), (True, True), form="event")
     site.begin(current.get(), input, _notes(tags, metadata)).end(output)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
-from . import _native
+from . import _hooks, _native
 from ._context import current
 
 _ENV = 10  # The position of `env` among the arguments of Popen.
@@ -19,7 +19,7 @@ def patch(subprocess: ModuleType) -> None:
 
     @functools.wraps(original)
     def init(self: Any, *args: Any, **kwargs: Any) -> None:
-        if added := _native.child_environment(current.get()):
+        if _hooks.are_wanted() and (added := _native.child_environment(current.get())):
             if len(args) > _ENV:
                 args = (*args[:_ENV], _extended(args[_ENV], added), *args[_ENV + 1 :])
             else:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
+from . import _hooks
 from ._context import active, current
 from ._native import Scope
 
@@ -64,7 +65,8 @@ def _awaited_under(scope: Scope | None, function: Callable[..., Any]) -> Callabl
 
 
 def _carried(function: Callable[..., Any]) -> Callable[..., Any]:
-    return function if (scope := active()) is None else _under(scope, function)
+    scope = active() if _hooks.are_wanted() else None
+    return function if scope is None else _under(scope, function)
 
 
 def patch_threading(threading: ModuleType) -> None:
@@ -72,7 +74,7 @@ def patch_threading(threading: ModuleType) -> None:
 
     @functools.wraps(original)
     def start(self: Any) -> Any:
-        if current.get() is None:
+        if current.get() is None or not _hooks.are_wanted():
             return original(self)
         self.run = run = _Run(self, None if _is_pooled(self) else active())
         try:

@@ -1,17 +1,62 @@
-"""Records the body of a urllib3 response as it is read, for requests and botocore."""
+"""Records the body of a urllib3 response as it is read, for requests and botocore, and
+builds the one that the gate gave."""
 
 from __future__ import annotations
 
 import functools
+import io
+import sys
+import time
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ._context import fail
 from ._native import Scope
 
+if TYPE_CHECKING:
+    from ._answered_exchanges import Reply
+
 T = TypeVar("T")
 
 _CUT_SHORT = {"type": "IncompleteRead", "message": "the body ended before its announced length"}
+
+
+def served(reply: Reply, method: str) -> Any:
+    import http.client
+
+    parsed = http.client.HTTPResponse(_Socket(reply.wire()), method=method)  # type: ignore[arg-type]
+    parsed.begin()
+    return sys.modules["urllib3"].HTTPResponse(
+        parsed,
+        parsed.getheaders(),
+        parsed.status,
+        reason=parsed.reason,
+        preload_content=False,
+        decode_content=False,
+        original_response=parsed,
+        request_method=method,
+    )
+
+
+class _Socket(io.RawIOBase):
+    def __init__(self, parts: Iterator[tuple[float, bytes]]) -> None:
+        self.parts, self.part = parts, memoryview(b"")
+
+    def makefile(self, _mode: str) -> io.BufferedReader:
+        return io.BufferedReader(self)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if not self.part:
+            seconds, part = next(self.parts, (0, b""))
+            self.part = memoryview(part)
+            if seconds:
+                time.sleep(seconds)
+        size = min(len(buffer), len(self.part))
+        buffer[:size], self.part = self.part[:size], self.part[size:]
+        return size
 
 
 def follow(scope: Scope, response: Any) -> None:

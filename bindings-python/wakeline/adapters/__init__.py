@@ -3,10 +3,11 @@
 An adapter records no model calls. Those are seen as HTTP, under whichever step is current.
 """
 
+from .._classes import register
 from .._imports import when_imported
 from ._hook import Call, Outcome, hook
 
-__all__ = ["Call", "Outcome", "hook", "install", "when_imported"]
+__all__ = ["Call", "Outcome", "hook", "install", "register", "when_imported"]
 
 
 def install() -> None:

@@ -14,7 +14,7 @@ from .._asyncgen import first_item
 from .._context import current, describe_error, fail
 from .._errors import UsageError
 from .._native import Scope, Site
-from .._steps import Kind
+from .._steps import Form, Kind
 
 Function = Callable[..., Any]
 Begin = Callable[[tuple[Any, ...], dict[str, Any]], "Step | None"]
@@ -42,6 +42,15 @@ class Call(NamedTuple):
     metadata: Mapping[str, object] | None = None
     function: object = None
     """The user's function behind a tool. If wakeline decorates it, that makes the only step."""
+    result: Callable[[Any], object] | None = None
+    """The reverse of `output`: from a recorded or mocked output to a skipped call's result."""
+    instead: Callable[[Callable[..., Any]], Mapping[str, object]] | None = None
+    """From a function that returns the output, or raises, to the arguments that make the framework
+    call it in place of the user's. `result` then serves only failures that were returned."""
+    edited: Callable[[Any], Mapping[str, object]] | None = None
+    """From an edited input to the arguments that change. Not needed if `input` is one of them."""
+    steers: bool = False
+    """It only directs the framework, as a handoff does, and so runs again in a replay."""
 
 
 def hook(owner: object, name: str, describe: Callable[..., Call | Step | None]) -> None:
@@ -97,13 +106,16 @@ class Step:
     """
 
     def __init__(self, call: Call) -> None:
-        site = Site(call.kind, call.name, False, (), (True, True), hook=True)
+        form: Form = "event" if call.steers else "call"
+        site = Site(call.kind, call.name, False, (), (True, True), hook=True, form=form)
         notes = {"metadata": dict(call.metadata)} if call.metadata else None
         self.name, self._output, self._raised = call.name, call.output, call.raised
         self.failure: BaseException | str | None = None
         """An error that the framework turned into an ordinary result, for the model to read."""
         self._tool = call.name if call.kind == "tool" else None
         self._scope = site.begin(current.get(), call.input, notes)
+        # Only an answer needs the call, which a context that outlives the step must not keep alive.
+        self._unanswered = None if self._scope.answer is None else call
         self._outer = _innermost.get()
         self._inside: tuple[Scope | None, Step | None] = self._scope, None
 
@@ -111,6 +123,15 @@ class Step:
     def enclosing(cls: type[S]) -> S | None:
         """The innermost step of this class around the caller."""
         return next((step for step in _open_steps() if isinstance(step, cls)), None)
+
+    def _performer(self, function: Function, form: str) -> Function:
+        """`function`, or what acts out the gate's answer in its place."""
+        if (call := self._unanswered) is None:
+            return function
+        from . import _answered
+
+        self._unanswered = None
+        return functools.partial(getattr(_answered, form), _answered.Hooked(self, call, function))
 
     def __enter__(self) -> None:
         self._outside = current.get(), _innermost.get()
@@ -188,7 +209,7 @@ def _plain(function: Function, begin: Begin) -> Function:
             return function(*args, **kwargs)
         try:
             with step:
-                result = function(*args, **kwargs)
+                result = step._performer(function, "plain")(*args, **kwargs)
         except BaseException as exception:
             _raised(step, exception)
             raise
@@ -205,7 +226,7 @@ def _coroutine(function: Function, begin: Begin) -> Function:
     async def wrapper(*args: Any, **kwargs: Any) -> Any:
         if (step := begin(args, kwargs)) is None:
             return await function(*args, **kwargs)
-        return await _await(step, lambda: function(*args, **kwargs))
+        return await _await(step, lambda: step._performer(function, "coroutine")(*args, **kwargs))
 
     return wrapper
 
@@ -227,7 +248,7 @@ def _generator(function: Function, begin: Begin) -> Function:
             return (yield from function(*args, **kwargs))
         item = value = None
         try:
-            generator = function(*args, **kwargs)
+            generator = step._performer(function, "generator")(*args, **kwargs)
             resume = generator.send
             while True:
                 with step:
@@ -254,7 +275,8 @@ def _async_generator(function: Function, begin: Begin) -> Function:
         step, item, value = begin(args, kwargs), None, None
         resume: Any
         try:
-            generator = function(*args, **kwargs)
+            perform = step._performer(function, "async_generator") if step else function
+            generator = perform(*args, **kwargs)
             resume = first_item(generator)
             while True:
                 with step or contextlib.nullcontext():
@@ -291,8 +313,9 @@ def _context_manager(function: Function, begin: Begin) -> Function:
     async def wrapper(*args: Any, **kwargs: Any) -> AsyncGenerator[Any, None]:
         step, entered = begin(args, kwargs), None
         try:
+            perform = step._performer(function, "context_manager") if step else function
             with step or contextlib.nullcontext():
-                async with function(*args, **kwargs) as entered:
+                async with perform(*args, **kwargs) as entered:
                     yield entered
         except BaseException as exception:
             if step is not None:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
+from .._classes import registering
 from ._hook import Call, Outcome, Step, hook
 
 _START, _END, _INTERRUPT = "__start__", "__end__", "__interrupt__"
@@ -25,6 +27,17 @@ def steering(exception: BaseException) -> Outcome | None:
             "ok", {"graph": "__parent__", "update": command.update, "goto": command.goto}
         )
     return None
+
+
+def steer_again(output: object) -> object:
+    """Raises for a recorded output what `steering` made it of."""
+    if (types := sys.modules.get("langgraph.types")) is None or not isinstance(output, dict):
+        return output
+    # Each call that has been resumed already returns, and the next one raises.
+    while output.keys() == {_INTERRUPT}:
+        types.interrupt(output[_INTERRUPT][0])
+    is_jump = output.keys() == {"graph", "update", "goto"} and output["graph"] == "__parent__"
+    return types.Command(**output) if is_jump else output
 
 
 class _Graph(Step):
@@ -52,6 +65,7 @@ class _Graph(Step):
         if isinstance(exception, GeneratorExit) and self.interrupts is not None:
             self.returned(None)
         else:
+            self.loop = None
             super().raised(exception)
 
 
@@ -75,6 +89,11 @@ def _shape(graph: Any) -> dict[str, object]:
         "nodes": [_START, *nodes, _END],
         "edges": [{"source": s, "target": t, "conditional": c} for s, t, c in sorted(edges)],
     }
+
+
+def _loop_ticked(loop: Any) -> None:
+    if (graph := _Graph.enclosing()) is not None:
+        graph.loop = loop
 
 
 def _loop_ended(loop: Any, _type: object, exception: BaseException | None, _: object) -> None:
@@ -103,7 +122,38 @@ def _node(task: Any, *_: Any, **__: Any) -> Call | None:
             graph.interrupts = [*(graph.interrupts or ()), *values]
         return outcome
 
-    return Call("step", task.name, task.input, update, raised)
+    def edited(state: object) -> dict[str, object]:
+        # The input of a `Send` or of a `@task` is not the graph's state.
+        if graph is not None and graph.loop is not None and task.path[0] == "__pregel_pull":
+            _keep(graph.loop, _members(task.input), _members(state))
+        return _changed(task, input=state)
+
+    def instead(give: Callable[[], Any]) -> dict[str, object]:
+        """The node's writers still run: they apply its update, and choose the next node."""
+        module = sys.modules["langgraph._internal._runnable"]
+        node = module.coerce_to_runnable(lambda _: steer_again(give()), name=task.name, trace=False)
+        return _changed(
+            task, proc=module.RunnableSeq(node, *(task.writers or task.proc.steps[-1:]))
+        )
+
+    return Call("step", task.name, task.input, update, raised, instead=instead, edited=edited)
+
+
+def _changed(task: Any, **fields: object) -> dict[str, object]:
+    return {"task": sys.modules["dataclasses"].replace(task, **fields)}
+
+
+def _members(state: object) -> dict[str, object]:
+    return state if isinstance(state, dict) else getattr(state, "__dict__", {})
+
+
+def _keep(loop: Any, old: dict[str, object], new: dict[str, object]) -> None:
+    """Puts edited state in the channels, past their reducers, for routers and later nodes."""
+    versions = loop.checkpoint["channel_versions"]
+    version = loop.checkpointer_get_next_version(max(versions.values(), default=None), None)
+    for key, value in new.items():
+        if (key not in old or old[key] is not value) and hasattr(loop.channels.get(key), "value"):
+            loop.channels[key].value, versions[key] = value, version
 
 
 def _get(_store: Any, /, namespace: Any, key: Any, **_: Any) -> Call:
@@ -141,6 +191,7 @@ def _patch_graphs(module: Any) -> None:
 
 
 def _patch_loops(module: Any) -> None:
+    hook(module.PregelLoop, "tick", _loop_ticked)
     hook(module.PregelLoop, "_suppress_interrupt", _loop_ended)
 
 
@@ -167,4 +218,5 @@ PATCHES = {
     "langgraph.pregel._runner": _patch_nodes,
     "langgraph.store.base": _patch_stores,
     "langgraph.store.base.batch": _patch_batched_stores,
+    "langgraph.types": registering("Command"),
 }

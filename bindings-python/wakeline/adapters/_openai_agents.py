@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 from typing import Any
 
+from .._classes import registering
 from ._hook import Call, Outcome, Step, hook, is_decorated
 
 
@@ -53,14 +55,43 @@ class _Agent(Step):
 class _Tool(Step):
     """The SDK turns a tool's exception into a message for the model, which is still a failure."""
 
-    def __init__(self, context: Any, arguments: str) -> None:
+    def __init__(self, tool: Any, context: Any, arguments: str, function: object) -> None:
+        import json
+
         self.call_id = context.tool_call_id
-        super().__init__(Call("tool", context.tool_name, _parsed(arguments)))
+        invoked = sys.modules["agents.tool"]._FunctionToolInvocationResult
+        call = Call(
+            "tool",
+            context.tool_name,
+            _parsed(arguments),
+            lambda result: result.output,
+            function=function,
+            result=lambda message: invoked(message, is_sdk_generated_error=True),
+            instead=lambda give: {"function_tool": _giving(tool, give)},
+            edited=lambda new: {"arguments": json.dumps(new)},
+        )
+        super().__init__(call)
 
     def returned(self, result: Any) -> None:
         if self.failure is None and result.is_sdk_generated_error:
             self.failure = str(result.output)
-        self.end(Outcome("ok", result.output))
+        super().returned(result)
+
+
+def _giving(tool: Any, give: Callable[[], Any]) -> object:
+    """A copy of `tool` that still handles a failure in its own way."""
+    import copy
+
+    async def invoke(*_: Any) -> object:
+        return give()
+
+    tool = copy.copy(tool)
+    if hasattr(tool.on_invoke_tool, "_invoke_tool_impl"):
+        tool.on_invoke_tool = copy.copy(tool.on_invoke_tool)
+        tool.on_invoke_tool._invoke_tool_impl = invoke
+    else:
+        tool.on_invoke_tool = invoke
+    return tool
 
 
 def _left_to_the_reader(streamed: Any) -> BaseException | None:
@@ -99,7 +130,7 @@ def _streamed_turn(streamed_result: Any, bindings: Any, *_: Any, **__: Any) -> S
 
 def _tool(*, function_tool: Any, context: Any, arguments: str) -> Step | None:
     function = getattr(function_tool.on_invoke_tool, "_get_wrapped_callable", lambda: None)()
-    return None if is_decorated(function) else _Tool(context, arguments)
+    return None if is_decorated(function) else _Tool(function_tool, context, arguments, function)
 
 
 def _tool_failed(*, context: Any, error: BaseException, **_: Any) -> None:
@@ -119,7 +150,7 @@ def _handoff(*, public_agent: Any, run_handoffs: Any, **_: Any) -> Call:
         return {"assistant": successor.name}
 
     metadata = {"handoff": {"from": public_agent.name, "to": target}}
-    return Call("tool", call.name, _parsed(call.arguments), output, metadata=metadata)
+    return Call("tool", call.name, _parsed(call.arguments), output, metadata=metadata, steers=True)
 
 
 def _parsed(arguments: str) -> object:
@@ -149,6 +180,7 @@ def _patch(runner: Any) -> None:
     hook(turns, "execute_handoffs", _handoff)
     hook(tools, "_invoke_function_tool_with_metadata", _tool)
     failures = sys.modules["agents.tool"]
+    registering("ToolOutputText", "ToolOutputImage", "ToolOutputFileContent")(failures)
     hook(failures, "maybe_invoke_function_tool_failure_error_function", _tool_failed)
 
 

@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
+from .._classes import registering
 from ._hook import Call, Outcome, hook
+
+_DEFERRED = "__deferred__"
+_DEFERRALS = ("ApprovalRequired", "CallDeferred")
 
 
 def _agent(agent: Any, /, user_prompt: Any = None, *, infer_name: bool = True, **_: Any) -> Call:
@@ -29,19 +35,46 @@ def _agent_output(run: Any) -> object:
     return Outcome("paused", names)
 
 
-def _tool(_manager: Any, validated: Any, **_: Any) -> Call:
+def _tool(manager: Any, validated: Any, **_: Any) -> Call:
     tool = validated.tool
     while hasattr(tool, "source_tool"):
         tool = tool.source_tool
     schema = getattr(getattr(tool, "call_func", None), "__self__", None)
     call, function = validated.call, getattr(schema, "function", None)
-    return Call("tool", call.tool_name, call.args_as_dict(), raised=_steering, function=function)
+
+    def edited(new: dict[str, Any]) -> dict[str, object]:
+        arguments = validated.tool.args_validator.validate_python(new)
+        return {"validated": _with(validated, validated_args=arguments)}
+
+    def instead(give: Callable[[], Any]) -> dict[str, object]:
+        """The manager still counts the call, and turns a `ModelRetry` into its prompt."""
+
+        async def call_tool(*_: Any) -> object:
+            output = give()
+            if isinstance(output, dict) and output.get(_DEFERRED) in _DEFERRALS:
+                errors = sys.modules["pydantic_ai.exceptions"]
+                raise getattr(errors, output[_DEFERRED])(output.get("metadata"))
+            return output
+
+        return {"self": _with(manager, toolset=SimpleNamespace(call_tool=call_tool))}
+
+    step = Call("tool", call.tool_name, call.args_as_dict(), raised=_steering, function=function)
+    return step._replace(instead=instead, edited=edited)
+
+
+def _with(original: object, **fields: object) -> object:
+    import copy
+
+    vars(changed := copy.copy(original)).update(fields)
+    return changed
 
 
 def _steering(exception: BaseException) -> Outcome | None:
     name = type(exception).__name__
-    if name in ("ApprovalRequired", "CallDeferred"):
-        return Outcome("paused")
+    if name in _DEFERRALS:
+        return Outcome(
+            "paused", {_DEFERRED: name, "metadata": getattr(exception, "metadata", None)}
+        )
     # These carry what the tool raised to the model.
     if name in ("ToolRetryError", "ToolFailedError") and exception.__cause__ is not None:
         return Outcome("error", None, exception.__cause__)
@@ -58,4 +91,11 @@ def _patch_tools(module: Any) -> None:
     hook(module.ToolManager, "_raw_execute", _tool)
 
 
-PATCHES = {"pydantic_ai.agent": _patch_agents, "pydantic_ai.tool_manager": _patch_tools}
+PATCHES = {
+    "pydantic_ai.agent": _patch_agents,
+    "pydantic_ai.tool_manager": _patch_tools,
+    "pydantic_ai.exceptions": registering(
+        "ModelRetry", "ToolFailed", "UnexpectedModelBehavior", *_DEFERRALS
+    ),
+    "pydantic_ai.messages": registering("ToolReturn", "BinaryContent", "FileUrl"),
+}

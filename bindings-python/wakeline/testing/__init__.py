@@ -1,6 +1,32 @@
-"""Tests for agents."""
+"""Record, replay, mock and break an agent's steps, in any test runner."""
 
+from .._classes import register
+from .._errors import FaultError, RecordedError, RecordingError, ReplayMiss, ReplayWarning
 from ._conditions import Contract
 from ._expect import Expectation, ExpectationFailed, expect
+from ._mock import auto, mock, sequence
+from ._replay import fault, offline, record, repeat, replay
+from ._trial import Rules, Trial
 
-__all__ = ["Contract", "Expectation", "ExpectationFailed", "expect"]
+__all__ = [
+    "Contract",
+    "Expectation",
+    "ExpectationFailed",
+    "FaultError",
+    "RecordedError",
+    "RecordingError",
+    "ReplayMiss",
+    "ReplayWarning",
+    "Rules",
+    "Trial",
+    "auto",
+    "expect",
+    "fault",
+    "mock",
+    "offline",
+    "record",
+    "register",
+    "repeat",
+    "replay",
+    "sequence",
+]

@@ -46,8 +46,17 @@ class Trap(socketserver.StreamRequestHandler):
 class Recorded:
     """What a program printed, and its one run."""
 
-    def __init__(self, stdout, run):
-        self.stdout, self.run, self.steps = stdout, run, run.steps
+    def __init__(self, stdout, run, stderr=""):
+        self.stdout, self.stderr, self.run, self.steps = stdout, stderr, run, run.steps
+
+    def outline(self):
+        """The steps that are not inside a tool, which a replay answers whole."""
+
+        def is_inside_tool(step):
+            above = None if step.parent is None else self.steps[step.parent]
+            return above is not None and (above.kind == "tool" or is_inside_tool(above))
+
+        return sorted((s.kind, s.name, s.status) for s in self.steps if not is_inside_tool(s))
 
     def named(self, name):
         return [step for step in self.steps if step.name == name]
@@ -97,11 +106,16 @@ def _brief(value):
 
 
 class Frameworks:
+    examples = EXAMPLES
+
     def __init__(self, project, provider):
         self.project, self.provider = project, provider
 
     def example(self, name, *arguments, replies=(), environment="agents", compare=True):
-        """Record an example. With `compare`, it must print and ask the same without wakeline."""
+        """Record an example. With `compare`, it must print and ask the same without wakeline.
+
+        It must also replay.
+        """
         path = EXAMPLES / name
         assert "wakeline" not in path.read_text("utf-8").lower()
         recorded = self._record(environment, [path, *arguments], replies)
@@ -111,15 +125,41 @@ class Frameworks:
             plain = self.project.run([_python(environment), path, *arguments])
             assert recorded.stdout == plain.stdout
             assert asked == [request.json for request in self.provider.requests]
+        self.check_replay(recorded)
         return recorded
+
+    def check_replay(self, recorded):
+        """With no key and no provider, the program must print the same and take the same steps."""
+        replayed = self.replay(recorded, env={"OPENAI_API_KEY": None, "ANTHROPIC_API_KEY": None})
+        assert replayed.stdout == recorded.stdout
+        live = [s for s in replayed.steps if s.kind in ("llm", "tool") and s.source != "replay"]
+        assert all("handoff" in step.metadata for step in live), live
+        assert replayed.outline() == recorded.outline()
+
+    def replay(self, recorded, *options, replies=(), status=0, env=None):
+        self._script(replies)
+        command = ["replay", recorded.run.id, *options, "--", *self.command]
+        done = self.project.cli(*command, timeout=180, status=status, env=env)
+        assert "cannot record" not in done.stderr
+        assert len(self.provider.requests) == len(replies), done.stderr
+        return Recorded(done.stdout, self.project.latest(), done.stderr)
 
     def program(self, source, *arguments, replies=(), environment="agents"):
         path = self.project.write("program.py", source)
         return self._record(environment, [path, *arguments], replies)
 
+    def standalone(self, *sources, arguments=(), environment="agents"):
+        """Run a program that imports wakeline itself, and calls no provider."""
+        path = self.project.write("program.py", "".join(map(textwrap.dedent, sources)))
+        env = {"PYTHONPATH": ROOT / "bindings-python"}
+        done = self.project.run([_python(environment), path, *arguments], env=env, timeout=180)
+        assert "cannot record" not in done.stderr
+        assert not self.provider.requests
+
     def _record(self, environment, arguments, replies):
         self._script(replies)
-        done = self.project.cli("run", "--", _python(environment), *arguments, timeout=180)
+        self.command = [_python(environment), *arguments]
+        done = self.project.cli("run", "--", *self.command, timeout=180)
         assert "cannot record" not in done.stderr
         [run] = self.project.runs()
         calls = [step for step in run.steps if step.kind == "llm"]

@@ -73,7 +73,7 @@ def test_streams_iteration_and_tools_that_fail_wait_or_are_decorated(frameworks)
           tool book [error]: {seat=1} -> LookupError
         agent clerk [paused]: wait -> {approvals=[book]}
           llm: book()
-          tool book [paused]: {seat=2} -> null
+          tool book [paused]: {seat=2} -> {__deferred__=ApprovalRequired}
         agent clerk: sync -> Synced.
           llm: Synced.
         event after: null -> null

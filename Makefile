@@ -4,6 +4,7 @@ PYTHON ?= python3
 VENV := $(CURDIR)/.venv
 NPM_BIN := $(CURDIR)/node_modules/.bin
 NODE_EXAMPLES := examples/frameworks/node
+NODE_TESTS := $(wildcard tests/*/*.test.mjs tests/*/node/*.test.mjs)
 export PATH := $(VENV)/bin:$(NPM_BIN):$(PATH)
 export VIRTUAL_ENV := $(VENV)
 
@@ -14,12 +15,12 @@ export VIRTUAL_ENV := $(VENV)
 demo: build
 	@$(VENV)/bin/python examples/demo.py $(if $(LIVE),--live)
 
-test: check packages frameworks
-	cargo test --locked -p wakeline-core -p wakeline-cli
-	node --test tests/node/*.test.mjs tests/frameworks/node/*.test.mjs
+test: check packages frameworks tests/runners/node_modules/.installed
+	cargo test --locked -p wakeline-core
+	node --test --test-concurrency=2 $(NODE_TESTS)
 	$(VENV)/bin/pytest --numprocesses auto --maxprocesses 4
 
-check: build
+check: build viewer/node_modules/.installed
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
 	$(VENV)/bin/ruff format --check
@@ -28,6 +29,8 @@ check: build
 	$(NPM_BIN)/prettier --check --log-level warn .
 	$(NPM_BIN)/eslint --max-warnings 0
 	$(NPM_BIN)/tsc -p bindings-node --noEmit
+	$(NPM_BIN)/tsc -p viewer --noEmit
+	node viewer/build.mjs --check
 
 format: $(VENV)/.installed node_modules/.installed
 	cargo fmt
@@ -57,7 +60,7 @@ frameworks: .venv-agents/.installed .venv-crewai/.installed $(NODE_EXAMPLES)/nod
 
 clean:
 	rm -rf target build .venv .venv-* node_modules $(NODE_EXAMPLES)/node_modules
-	rm -rf bindings-node/dist bindings-python/wakeline/*.so
+	rm -rf viewer/node_modules tests/runners/node_modules bindings-node/dist bindings-python/wakeline/*.so
 
 $(VENV)/.installed: requirements-dev.txt
 	test -x $(VENV)/bin/python || $(PYTHON) -m venv $(VENV)
@@ -68,11 +71,11 @@ node_modules/.installed: package-lock.json
 	npm ci --ignore-scripts --silent
 	touch $@
 
+%/node_modules/.installed: %/package-lock.json
+	npm ci --ignore-scripts --silent --prefix $*
+	touch $@
+
 .venv-%/.installed: examples/frameworks/python/requirements-%.txt | $(VENV)/.installed
 	$(VENV)/bin/uv venv --quiet --clear --python $(VENV)/bin/python $(@D)
 	$(VENV)/bin/uv pip install --quiet --python $(@D)/bin/python --requirement $<
-	touch $@
-
-$(NODE_EXAMPLES)/node_modules/.installed: $(NODE_EXAMPLES)/package-lock.json
-	npm ci --ignore-scripts --silent --prefix $(NODE_EXAMPLES)
 	touch $@

@@ -56,7 +56,9 @@ def configure(**settings: Unpack[Settings]) -> None:
             raise UsageError(f"{name} must be a path, not {type(given[name]).__name__}")
     if not isinstance(given.get("key", ""), str):
         raise UsageError(f"key must be a string, not {type(given['key']).__name__}")
-    functions = {name: given.pop(name) for name in ("sampler", "exporter") if name in given}
+    functions: dict[str, Any] = {
+        name: given.pop(name) for name in ("sampler", "exporter") if name in given
+    }
     for name, function in functions.items():
         if function is not False and not callable(function):
             raise UsageError(f"{name} must be a function or False, not {type(function).__name__}")

@@ -16,7 +16,7 @@ def names(path, **options):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"directory": "x"}, 'unknown setting "directory". The settings are: dir'),
+        ({"directory": "x"}, 'unknown setting "directory". The nearest is "dir"'),
         ({"on_full": "wait"}, 'on_full must be "drop" or "block"'),
         ({"queue_bytes": 0}, "queue_bytes must be a number of bytes above 0"),
         ({"disabled": "perhaps"}, "disabled must be true or false"),

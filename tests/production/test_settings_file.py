@@ -84,3 +84,8 @@ def test_the_log_can_be_silent_or_tell_of_each_run(project):
     )
     said = project.python(RECORD, env={"WAKELINE_PROFILE": "debug"}).stderr
     assert re.fullmatch(f"wakeline: run {project.latest().id} ok after \\d+ ms\n", said)
+
+
+def test_a_file_in_a_code_page_is_refused_and_not_misread(project):
+    (project.path / "wakeline.toml").write_text('\rmask_keys = ["fødselsnummer"]\r', "cp1252")
+    assert "wakeline.toml: line 2 is not UTF-8" in project.cli("config", status=2).stderr

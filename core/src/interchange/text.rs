@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crate::{Error, Result};
 
-/// UTF-8 without a byte order mark. Bytes that are no text are left for the parser to locate.
+/// Valid UTF-8, without a byte order mark. A code page cannot be told from another, and is refused.
 pub fn read(path: &Path, max_bytes: u64) -> Result<Vec<u8>> {
     let attempt = || {
         let (file, mut bytes) = (std::fs::File::open(path)?, Vec::new());
@@ -14,7 +14,17 @@ pub fn read(path: &Path, max_bytes: u64) -> Result<Vec<u8>> {
         if is_over {
             return Err(io::Error::other(format!("it is over {} MiB", max_bytes >> 20)));
         }
-        Ok(to_utf8(bytes))
+        let mut text = to_utf8(bytes);
+        if !text.contains(&b'\n') {
+            text.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+        }
+        match std::str::from_utf8(&text) {
+            Ok(_) => Ok(text),
+            Err(error) => {
+                let line = text[..error.valid_up_to()].split(|&byte| byte == b'\n').count();
+                Err(io::Error::other(format!("line {line} is not UTF-8. Save the file as UTF-8")))
+            }
+        }
     };
     attempt().map_err(Error::file("read", path))
 }

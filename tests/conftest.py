@@ -88,6 +88,10 @@ class Project:
     def start_python(self, script, *arguments, **options):
         return self.start([sys.executable, self._script(script, "py"), *arguments], **options)
 
+    def start_node(self, script, *arguments, **options):
+        self._link_node_modules()
+        return self.start(["node", self._script(script, "mjs"), *arguments], **options)
+
     def start(self, command, *, env=None, cwd=None):
         """Start a process with all three pipes. It is killed if it outlives the test."""
         variables = {**self.env, **(env or {})}

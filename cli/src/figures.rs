@@ -34,3 +34,16 @@ pub fn tokens(usage: &Usage) -> Option<String> {
     total_tokens(usage)
         .map(|_| format!("{}→{} tokens", count(usage.input_tokens), count(usage.output_tokens)))
 }
+
+/// In decimal units, as sizes are given in the settings.
+pub fn bytes(bytes: u64) -> String {
+    match bytes {
+        ..1_000_000 => format!("{} kB", bytes.div_ceil(1000)),
+        1_000_000..1_000_000_000 => format!("{:.1} MB", bytes as f64 / 1e6),
+        _ => format!("{:.1} GB", bytes as f64 / 1e9),
+    }
+}
+
+pub fn runs(count: u64) -> String {
+    format!("{count} run{}", if count == 1 { "" } else { "s" })
+}

@@ -12,7 +12,7 @@ use wakeline_core::model::{
 };
 use wakeline_core::settings::Location;
 use wakeline_core::store::sqlite::{FORMAT, Sink};
-use wakeline_core::store::{self, Filter, Label, Store};
+use wakeline_core::store::{self, Filter, Label, Pruning, Store};
 
 fn sink(dir: &Path, key: Option<&str>, process: i64) -> Sink {
     let mut sink = Sink::new(dir.into(), key.map(Into::into), ProcessId(process));
@@ -20,8 +20,12 @@ fn sink(dir: &Path, key: Option<&str>, process: i64) -> Sink {
     sink
 }
 
+fn location(dir: &Path, key: Option<&str>) -> Location {
+    Location { dir: Some(dir.into()), key: key.map(Into::into), cwd: PathBuf::new() }
+}
+
 fn open(dir: &Path, key: Option<&str>) -> wakeline_core::Result<Box<dyn Store>> {
-    store::open(&Location { dir: Some(dir.into()), key: key.map(Into::into), cwd: PathBuf::new() })
+    store::open(&location(dir, key))
 }
 
 fn refusal<T>(result: wakeline_core::Result<T>) -> &'static str {
@@ -274,9 +278,46 @@ fn a_store_deleted_under_a_writer_is_made_again() {
     other.write(&whole_run(2, "second", "")).unwrap();
 
     writer.connect().unwrap();
+    assert!(writer.take_was_replaced() && !writer.take_was_replaced());
     writer.write(&whole_run(3, "third", &text)).unwrap();
     assert_eq!(inputs(&dir), [text.as_bytes()]);
     assert_eq!(open(&dir, None).unwrap().runs(&Filter::default()).unwrap().len(), 2);
+}
+
+#[test]
+fn what_is_written_during_a_prune_keeps_the_deleted_content_that_it_refers_to() {
+    let dir = TempDir::new().unwrap();
+    let (place, text) = (location(dir.path(), None), request(0..20));
+    let mut writer = sink(dir.path(), None, 1);
+    writer.write(&whole_run(1, "doomed", &text)).unwrap();
+    writer.write(&whole_run(2, "other", "")).unwrap();
+    // Stops the sweep at the first block that it would change.
+    let stop = "CREATE TRIGGER stop BEFORE DELETE ON blocks BEGIN SELECT raise(ABORT, 'stop'); END";
+    sql::<i64>(dir.path(), stop);
+    let prune = |run: &str| {
+        let pruning = Pruning { runs: vec![run.into()], ..Pruning::default() };
+        store::prune(&place, &pruning, &mut |_, _, _| {})
+    };
+    assert_eq!(refusal(prune("01")), "io");
+    sql::<i64>(dir.path(), "DROP TRIGGER stop");
+
+    writer.write(&whole_run(3, "heir", &text)).unwrap();
+    assert_eq!(refusal(prune("01")), "unknown_run");
+    let health = store::verify(&place, &mut |_, _, _| {}).unwrap();
+    assert!(health.damage.is_empty() && !health.is_erasing);
+    assert_eq!(inputs(dir.path()), [text.as_bytes()]);
+}
+
+#[test]
+fn a_deleted_run_takes_no_late_facts_but_can_be_stored_anew() {
+    let dir = TempDir::new().unwrap();
+    let mut writer = sink(dir.path(), None, 1);
+    writer.write(&whole_run(1, "run", "first")).unwrap();
+    store::prune(&location(dir.path(), None), &Pruning::default(), &mut |_, _, _| {}).unwrap();
+    writer.write(&chunk(1, step_with(2, "late"))).unwrap();
+    assert_eq!(refusal(open(dir.path(), None).unwrap().run("01")), "unknown_run");
+    writer.write(&whole_run(1, "run", "again")).unwrap();
+    assert_eq!(inputs(dir.path()), [b"again"]);
 }
 
 proptest! {

@@ -92,7 +92,7 @@ impl List {
     }
 }
 
-fn table(terminal: &mut Terminal, runs: &[RunSummary]) -> std::io::Result<()> {
+pub(super) fn table(terminal: &mut Terminal, runs: &[RunSummary]) -> std::io::Result<()> {
     let header =
         ["ID", "STATUS", "STARTED", "TIME", "STEPS", "TOKENS", "COST", "NAME"].map(String::from);
     let row = |run: &RunSummary| {

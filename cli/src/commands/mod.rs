@@ -1,10 +1,14 @@
 //! The commands, one to a file, and what they share.
 
 mod config;
+mod backup;
+mod doctor;
 mod export;
 mod init;
 mod list;
 mod proxy;
+mod prune;
+mod rekey;
 mod replay;
 mod run;
 mod show;
@@ -34,6 +38,14 @@ pub enum Command {
     Init(init::Init),
     /// Show each setting, and where its value comes from
     Config(config::Config),
+    /// Check the versions, the settings and the store, and say what will be captured
+    Doctor(doctor::Doctor),
+    /// Delete runs, and erase their text from the files
+    Prune(Box<prune::Prune>),
+    /// Copy the store, also while others write to it
+    Backup(backup::Backup),
+    /// Change the store's key, and seal the runs that were stored without one
+    Rekey(rekey::Rekey),
 }
 
 impl Command {
@@ -48,6 +60,10 @@ impl Command {
             Self::Export(export) => export.execute(store),
             Self::Init(init) => init.execute(),
             Self::Config(config) => store.configure().and_then(|()| config.execute()),
+            Self::Doctor(doctor) => store.configure().and_then(|()| doctor.execute(home)),
+            Self::Prune(prune) => prune.execute(&store.location()?),
+            Self::Backup(backup) => backup.execute(&store.location()?),
+            Self::Rekey(rekey) => rekey.execute(&store.location()?),
         }
     }
 }
@@ -64,6 +80,16 @@ impl StoreOption {
     fn configure(&self) -> Result<(), Failure> {
         let dir = self.dir.iter().map(|dir| ("dir".to_owned(), dir.to_string_lossy().into()));
         Ok(wakeline_core::record::configure(dir.collect())?)
+    }
+
+    fn location(&self) -> Result<wakeline_core::settings::Location, Failure> {
+        self.configure()?;
+        let resolved = wakeline_core::record::resolve_settings();
+        // Settings that cannot be read may have named another store, or its key.
+        match resolved.problems.into_iter().next().filter(|_| resolved.is_unsafe) {
+            Some(problem) => Err(problem.into()),
+            None => Ok(resolved.settings.location),
+        }
     }
 
     fn open(&self) -> wakeline_core::Result<Box<dyn Store>> {

@@ -6,6 +6,7 @@
 use argon2::{Algorithm, Argon2, Params, Version};
 use chacha20poly1305::aead::{Aead, KeyInit, Payload};
 use chacha20poly1305::{XChaCha20Poly1305, XNonce};
+use serde::Serialize;
 
 use crate::model::random;
 
@@ -19,6 +20,19 @@ pub struct Keys {
     pub hash: [u8; 32],
     pub mask: [u8; 32],
     pub cipher: Cipher,
+    proof: [u8; 32],
+}
+
+/// What a proof is of, so that none can stand for another. Stored by position.
+#[derive(Clone, Copy, Serialize)]
+pub enum Claim {
+    Head,
+    Row,
+    Chunk,
+    Piece,
+    Run,
+    Label,
+    SealedLabel,
 }
 
 impl Keys {
@@ -27,7 +41,19 @@ impl Keys {
             hash: blake3::derive_key("wakeline 1 hash", secret),
             mask: blake3::derive_key("wakeline 1 mask", secret),
             cipher: Cipher(blake3::derive_key("wakeline 1 seal", secret)),
+            proof: blake3::derive_key("wakeline 1 proof", secret),
         }
+    }
+
+    /// A keyed hash of a small `value`. 64 bits do, since a guess can only be tried on a reader.
+    pub fn prove(&self, claim: Claim, value: &impl Serialize) -> i64 {
+        let mut buffer = [0; 256];
+        // Only a forged row is too long, and nothing must match it.
+        let Ok(bytes) = postcard::to_slice(&(claim, value), &mut buffer) else {
+            return i64::from_le_bytes(random());
+        };
+        let hash = blake3::keyed_hash(&self.proof, bytes);
+        i64::from_le_bytes(std::array::from_fn(|i| hash.as_bytes()[i]))
     }
 }
 

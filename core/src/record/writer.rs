@@ -166,6 +166,7 @@ impl Writer {
             }
             self.outlet.settle(true);
         }
+        sink.retain(settings.retention);
         if is_closing(self) {
             sink.close();
         }

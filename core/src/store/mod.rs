@@ -7,10 +7,14 @@ pub mod sqlite;
 pub use crate::model::Label;
 pub(crate) use assemble::Assembler;
 pub use filter::Filter;
+pub use sqlite::{Backup, Health, Pruned, Pruning, Rekeyed, backup, exists, prune, rekey, verify};
 
 use crate::Result;
 use crate::model::{Run, RunSummary};
 use crate::settings::Location;
+
+/// Told what long work is doing, how much of that is done, and of how much; of 0 if not known.
+pub type Progress<'a> = &'a mut dyn FnMut(&'static str, u64, u64);
 
 pub trait Store: Send + Sync {
     /// Newest first.

@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use super::fault::Result;
+use super::head::Head;
 use super::log::{BLOCK_BYTES, Blocks};
 use crate::pipeline::compress::{Compressor, Effort};
 use crate::pipeline::dedup::EntryId;
@@ -21,12 +22,12 @@ struct Group {
 }
 
 /// Runs inside a write transaction.
-pub fn compact(blocks: Blocks, compressor: &mut Compressor) -> Result<()> {
+pub fn compact(blocks: Blocks, head: &mut Head, compressor: &mut Compressor) -> Result<()> {
     let mut groups: Vec<Group> = Vec::new();
-    let mut query = blocks.connection.prepare_cached(
-        "SELECT id, entries, size FROM blocks WHERE id >= (SELECT compacted_to FROM store) ORDER BY id",
-    )?;
-    for row in query.query_map([], |row| <(EntryId, i64, i64)>::try_from(row))? {
+    let mut query = blocks
+        .connection
+        .prepare_cached("SELECT id, entries, size FROM blocks WHERE id >= ? ORDER BY id")?;
+    for row in query.query_map([head.compacted_to], |row| <(EntryId, i64, i64)>::try_from(row))? {
         let (id, entries, size) = row?;
         let size = size as usize;
         let joins = groups.last().is_some_and(|group| {
@@ -46,28 +47,25 @@ pub fn compact(blocks: Blocks, compressor: &mut Compressor) -> Result<()> {
         }
     }
 
-    let (mut merges, mut done) = (0, None);
+    let mut merges = 0;
     for group in groups {
         if group.starts.len() > 1 {
             merge(blocks, &group, compressor)?;
             merges += 1;
         }
-        done =
-            Some(if group.size >= SETTLED_BYTES { group.entries.end } else { group.entries.start });
+        head.compacted_to =
+            if group.size >= SETTLED_BYTES { group.entries.end } else { group.entries.start };
         if merges == MAX_MERGES {
             break;
         }
     }
-    blocks
-        .connection
-        .execute("UPDATE store SET compacted_to = ?1 WHERE compacted_to < ?1", [done])?;
     Ok(())
 }
 
 fn merge(blocks: Blocks, group: &Group, compressor: &mut Compressor) -> Result<()> {
     let mut bytes = Vec::with_capacity(2 * BLOCK_BYTES);
     for &start in &group.starts {
-        bytes.extend(blocks.read(start)?.1);
+        bytes.extend(blocks.read(start)?.bytes);
     }
     let Range { start, end } = group.entries;
     blocks.connection.execute("DELETE FROM blocks WHERE id >= ? AND id < ?", [start, end])?;

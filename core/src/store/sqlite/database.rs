@@ -1,19 +1,48 @@
 //! Opens and creates the database, and refuses one that is not ours to touch.
 
 use std::fs;
+use std::io::Write;
 use std::path::Path;
 use std::time::Duration;
 
 use rusqlite::{Connection, ErrorCode, OpenFlags, TransactionBehavior};
 
 use super::fault::{Fault, Result};
-use crate::model::random;
+use super::keyring::Keyring;
+use crate::Error;
+use crate::settings::Location;
 
 pub const FILE: &str = "wakeline.db";
 /// The store format that this build writes, kept in SQLite's `user_version`.
 pub const FORMAT: i64 = 1;
+/// The size of a store without runs.
+pub const EMPTY_BYTES: u64 = 52 << 10;
+const IGNORE_ALL: &str = "*\n";
 /// "WKLN".
 const APPLICATION_ID: i64 = 0x574b_4c4e;
+
+/// Whether anything was ever recorded to this store.
+pub fn exists(location: &Location) -> bool {
+    !matches!(location.folder().join(FILE).try_exists(), Ok(false))
+}
+
+/// The size of the database and its write-ahead log.
+pub fn bytes(dir: &Path) -> u64 {
+    let size = |end| fs::metadata(dir.join(format!("{FILE}{end}"))).map_or(0, |it| it.len());
+    size("") + size("-wal")
+}
+
+/// Opens a store that must exist, for reading.
+pub fn require(dir: &Path) -> crate::Result<Connection> {
+    let why = match dir.is_file() {
+        true => "it is a file".into(),
+        false => match open_to_read(dir).map_err(|fault| fault.at(dir))? {
+            Some(connection) => return Ok(connection),
+            None => "nothing was recorded there".into(),
+        },
+    };
+    Err(Error::NotAStore { dir: dir.into(), why })
+}
 
 /// `None` if no writer has finished creating the store.
 pub fn open_to_read(dir: &Path) -> Result<Option<Connection>> {
@@ -47,15 +76,13 @@ pub fn open_to_read(dir: &Path) -> Result<Option<Connection>> {
 pub fn open_to_write(dir: &Path) -> Result<Connection> {
     let file = dir.join(FILE);
     if !file.exists() {
-        create_files(dir)?;
+        create_folder(dir)?;
+        // SQLite gives its other files the permissions of this one.
+        private_file().create(true).open(&file)?;
     }
     let mut connection = connect(&file, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
-    // Short, even waits: SQLite's own back-off lets a busy neighbour starve this process, and a
-    // fork waits for as long as the writer does.
-    connection.busy_handler(Some(|attempts| {
-        std::thread::sleep(Duration::from_millis(1));
-        attempts < 100
-    }))?;
+    // A fork waits for as long as the writer does.
+    wait_for_locks::<100>(&mut connection)?;
     if !is_ready(&connection)? {
         connection.execute_batch(
             "PRAGMA synchronous = OFF; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL",
@@ -63,18 +90,30 @@ pub fn open_to_write(dir: &Path) -> Result<Connection> {
         let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
         if !is_ready(&transaction)? {
             transaction.execute_batch(&without_comments(include_str!("schema.sql")))?;
-            transaction.execute("INSERT INTO store (secret) VALUES (?)", [random::<32>()])?;
+            Keyring::create(&transaction)?;
             transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
             transaction.pragma_update(None, "user_version", FORMAT)?;
         }
         transaction.commit()?;
     }
     // With NORMAL a commit survives the process; only a power cut can lose the last ones.
-    connection.execute_batch("PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 8388608")?;
+    // Compaction frees pages too, so every writer clears what it frees.
+    connection.execute_batch(
+        "PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 8388608; PRAGMA secure_delete = ON",
+    )?;
+    connection.set_prepared_statement_cache_capacity(32);
     Ok(connection)
 }
 
-fn connect(file: &Path, flags: OpenFlags) -> Result<Connection> {
+/// Short, even waits: SQLite's own back-off lets a busy neighbour starve this process.
+pub fn wait_for_locks<const MILLIS: i32>(connection: &mut Connection) -> Result<()> {
+    Ok(connection.busy_handler(Some(|attempts| {
+        std::thread::sleep(Duration::from_millis(1));
+        attempts < MILLIS
+    }))?)
+}
+
+pub fn connect(file: &Path, flags: OpenFlags) -> Result<Connection> {
     #[cfg(any(target_os = "linux", target_os = "macos"))]
     super::locks::install();
     let connection = Connection::open_with_flags(file, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
@@ -99,18 +138,29 @@ fn is_ready(connection: &Connection) -> Result<bool> {
     }
 }
 
-fn create_files(dir: &Path) -> Result<()> {
+pub fn create_folder(dir: &Path) -> std::io::Result<()> {
     create_private_folder(dir)?;
     // A folder that already holds the user's files must not be hidden from git.
     if fs::read_dir(dir)?.next().is_none() {
-        fs::write(dir.join(".gitignore"), "*\n")?;
+        let mut file = private_file().create(true).open(dir.join(".gitignore"))?;
+        file.write_all(IGNORE_ALL.as_bytes())?;
     }
+    Ok(())
+}
+
+/// Whether the store has the folder to itself.
+pub fn owns_folder(dir: &Path) -> bool {
+    dir.ends_with(".wakeline")
+        || fs::read(dir.join(".gitignore")).is_ok_and(|text| text == IGNORE_ALL.as_bytes())
+}
+
+/// For writing, and if it is created, for its owner alone.
+pub fn private_file() -> fs::OpenOptions {
     let mut options = fs::OpenOptions::new();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    // SQLite gives its other files the permissions of this one.
-    options.create(true).append(true).open(dir.join(FILE))?;
-    Ok(())
+    options.write(true);
+    options
 }
 
 pub fn create_private_folder(dir: &Path) -> std::io::Result<()> {

@@ -25,8 +25,13 @@ pub enum Fault {
     KeyRequired,
     #[error("wrong key")]
     WrongKey,
-    #[error("its keys or content changed while this process was writing")]
+    #[error("its key changed while this process was using it")]
     Stale,
+    #[error(
+        "a long read keeps what was removed in its write-ahead log. Run the command again when \
+         that read has ended"
+    )]
+    Pinned,
 }
 
 impl From<postcard::Error> for Fault {
@@ -51,7 +56,7 @@ impl Fault {
                 Some(ErrorCode::DatabaseCorrupt) | None => Error::Damaged { dir, why },
                 Some(_) => Error::Io { dir, why },
             },
-            Self::Io(_) => Error::Io { dir, why },
+            Self::Io(_) | Self::Pinned => Error::Io { dir, why },
             Self::Stale => Error::Busy { dir },
             Self::Damaged(_) => Error::Damaged { dir, why },
             Self::Foreign => Error::NotAStore { dir, why },

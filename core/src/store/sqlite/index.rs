@@ -1,24 +1,90 @@
 //! Keeps the rows that find a run in step with the log.
 
-use rusqlite::{Connection, params};
+use std::time::Duration;
+
+use rusqlite::OptionalExtension;
 
 use super::fault::Result;
+use super::head::Head;
 use super::log::Blocks;
-use crate::model::{Chunk, Fact, Notes, ProcessId, Slot, Status, StepId, Timestamp, Totals};
+use super::row::RunRow;
+use crate::model::{Chunk, Fact, Notes, ProcessId, Slot, Status, StepId, Timestamp, Totals, Usage};
 use crate::pipeline::dedup::EntryId;
 use crate::store::Label;
 
-pub fn add(blocks: Blocks, chunk: &Chunk, entry: EntryId, process: ProcessId) -> Result<()> {
+/// How long a deleted run's late facts are refused.
+const REMEMBERED: Duration = Duration::from_secs(30 * 24 * 3600);
+/// Of the runs that went for age or size, only this many are remembered, or the list would fill
+/// the store that they made room in.
+const REMEMBERED_ROUTINE: i64 = 2000;
+
+/// A chunk, as the log now holds it.
+pub struct Logged {
+    pub entry: EntryId,
+    pub process: ProcessId,
+    pub bytes: usize,
+}
+
+/// `row` is the run's, if it has one yet.
+pub fn add(
+    blocks: Blocks,
+    head: &mut Head,
+    row: Option<RunRow>,
+    chunk: &Chunk,
+    logged: &Logged,
+) -> Result<()> {
     let change = Change::of(chunk);
-    let run = change.apply(blocks.connection, chunk, process)?;
-    let sql = "INSERT INTO chunks (run, entry, head) VALUES (?, ?, ?)";
-    blocks.connection.prepare_cached(sql)?.execute((run, entry, change.head))?;
-    let mut insert = blocks
-        .connection
-        .prepare_cached("INSERT OR IGNORE INTO labels (hash, run) VALUES (?, ?)")?;
+    let row = row.unwrap_or_else(|| {
+        head.roll ^= blocks.keyring.run_in_roll(logged.entry);
+        RunRow::new(logged.entry, chunk.run, blocks.keyring.current())
+    });
     for (label, value) in change.labels.iter().chain(&chunk.labels) {
-        insert.execute([blocks.keyring.label(*label, value), run])?;
+        add_label(blocks, head, blocks.keyring.label(*label, value), row.n)?;
     }
+    row.extend(blocks, (logged.entry, change.head), |row| change.apply(row, logged))
+}
+
+pub fn add_label(blocks: Blocks, head: &mut Head, hash: i64, run: EntryId) -> Result<()> {
+    let sql = "INSERT OR IGNORE INTO labels (hash, run) VALUES (?, ?)";
+    if blocks.connection.prepare_cached(sql)?.execute([hash, run])? == 1 {
+        head.roll ^= blocks.keyring.label_in_roll(hash, run);
+    }
+    Ok(())
+}
+
+/// Its entries and its labels are left for the sweep.
+pub fn remove(blocks: Blocks, head: &mut Head, row: &RunRow, is_routine: bool) -> Result<()> {
+    let connection = blocks.connection;
+    connection.prepare_cached("DELETE FROM chunks WHERE run = ?")?.execute([row.n])?;
+    connection.prepare_cached("DELETE FROM runs WHERE n = ?")?.execute([row.n])?;
+    connection.prepare_cached("INSERT OR REPLACE INTO deleted VALUES (?, ?, ?, ?)")?.execute((
+        row.id.0,
+        Timestamp::now().0,
+        row.process.is_some(),
+        is_routine,
+    ))?;
+    head.roll ^= blocks.keyring.run_in_roll(row.n);
+    Ok(())
+}
+
+/// Whether the chunk of a run that has no row is a late part of a deleted one. A second start is
+/// not: someone is importing the run again.
+pub fn is_late(blocks: Blocks, chunk: &Chunk) -> Result<bool> {
+    let had_start: Option<bool> = blocks
+        .connection
+        .prepare_cached("SELECT had_start FROM deleted WHERE id = ?")?
+        .query_row([chunk.run.0], |row| row.get(0))
+        .optional()?;
+    let starts = |fact: &(StepId, Fact)| matches!(fact, (StepId::ROOT, Fact::Start { .. }));
+    Ok(had_start.is_some_and(|had_start| !had_start || !chunk.facts.iter().any(starts)))
+}
+
+pub fn forget_old_deletions(blocks: Blocks) -> Result<()> {
+    blocks.connection.execute(
+        "DELETE FROM deleted WHERE at < ? OR routine AND at <=
+             (SELECT at FROM deleted WHERE routine ORDER BY at DESC LIMIT 1 OFFSET ?)",
+        [Timestamp::now().0 - REMEMBERED.as_micros() as i64, REMEMBERED_ROUTINE],
+    )?;
     Ok(())
 }
 
@@ -93,42 +159,31 @@ impl Change {
         self.labels.extend(notes.tags.into_iter().map(|tag| (Label::Tag, tag)));
     }
 
-    /// Returns the run's row number.
-    fn apply(&self, connection: &Connection, chunk: &Chunk, process: ProcessId) -> Result<i64> {
-        // A provider's counts are not to be trusted with the overflow of a sum.
-        let count = |count: Option<u64>| count.map(|count| count.min(1 << 40) as i64);
-        let Totals { steps, usage, priced_usd, unpriced_calls } = self.totals;
-        let values = params![
-            chunk.run.0,
-            self.started.unwrap_or_else(Timestamp::now).0,
-            self.started.map(|_| process.0),
-            self.status.map(Status::word),
-            !self.lost,
-            steps as i64,
-            count(usage.input_tokens),
-            count(usage.output_tokens),
-            count(usage.cache_read_tokens),
-            count(usage.cache_write_tokens),
-            count(usage.reasoning_tokens),
-            priced_usd,
-            unpriced_calls as i64,
-        ];
-        let sql = "INSERT OR IGNORE INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
-        if connection.prepare_cached(sql)?.execute(values)? == 1 {
-            return Ok(connection.last_insert_rowid());
+    fn apply(&self, row: &mut RunRow, logged: &Logged) {
+        if let Some(started) = self.started {
+            (row.started, row.process) = (started, Some(logged.process));
+        } else if row.process != Some(logged.process) {
+            row.guest = Some(logged.process);
         }
-        let mut update = connection.prepare_cached(
-            "UPDATE runs SET started = iif(?3 IS NULL, started, ?2), process = coalesce(?3, process),
-                 status = nullif(coalesce(?4, status), 'running'), complete = complete AND ?5, steps = steps + ?6,
-                 input_tokens = coalesce(input_tokens + ?7, input_tokens, ?7),
-                 output_tokens = coalesce(output_tokens + ?8, output_tokens, ?8),
-                 cache_read_tokens = coalesce(cache_read_tokens + ?9, cache_read_tokens, ?9),
-                 cache_write_tokens = coalesce(cache_write_tokens + ?10, cache_write_tokens, ?10),
-                 reasoning_tokens = coalesce(reasoning_tokens + ?11, reasoning_tokens, ?11),
-                 priced_usd = coalesce(priced_usd + ?12, priced_usd, ?12),
-                 unpriced_calls = unpriced_calls + ?13
-             WHERE id = ?1 RETURNING n",
-        )?;
-        Ok(update.query_row(values, |row| row.get(0))?)
+        if let Some(status) = self.status {
+            row.status = (status != Status::Running).then(|| status.word().into());
+        }
+        row.complete &= !self.lost;
+        row.bytes = row.bytes.saturating_add(logged.bytes as i64);
+
+        // A provider's counts are not to be trusted with the overflow of a sum.
+        let count = |count: Option<u64>| count.map(|count| count.min(1 << 40));
+        let Totals { steps, usage, priced_usd, unpriced_calls } = self.totals;
+        let totals = &mut row.totals;
+        totals.steps += steps;
+        totals.usage.add(&Usage {
+            input_tokens: count(usage.input_tokens),
+            output_tokens: count(usage.output_tokens),
+            cache_read_tokens: count(usage.cache_read_tokens),
+            cache_write_tokens: count(usage.cache_write_tokens),
+            reasoning_tokens: count(usage.reasoning_tokens),
+        });
+        totals.priced_usd = totals.priced_usd.into_iter().chain(priced_usd).reduce(|a, b| a + b);
+        totals.unpriced_calls += unpriced_calls;
     }
 }

@@ -1,60 +1,87 @@
 //! The keys of one store. A store is sealed from the moment that a writer first brings a key; what
-//! was written before stays as it was.
+//! was written before stays as it was until `rekey`.
 
 use std::sync::{Mutex, PoisonError};
 
-use rusqlite::{Connection, TransactionBehavior};
+use rusqlite::Connection;
 
 use super::fault::{Fault, Result};
-use super::log;
+use super::head::Head;
 use crate::model::random;
 use crate::pipeline::dedup::EntryId;
-use crate::pipeline::seal::{Cipher, Keys, Secret};
+use crate::pipeline::seal::{Cipher, Claim, Keys, Secret};
 use crate::store::Label;
 
+type Salt = [u8; 16];
+
+#[derive(Clone)]
 pub struct Keyring {
+    /// The first secret stood in the file before the store was sealed, so sealing takes a second.
+    secrets: [Secret; 2],
     plain: Keys,
-    sealed: Option<(EntryId, Keys)>,
+    sealed: Option<(Salt, Keys)>,
+    sealed_from: EntryId,
     pub epoch: i64,
 }
 
 impl Keyring {
-    pub fn load(connection: &Connection, passphrase: Option<&str>) -> Result<Self> {
-        type Row = (Secret, Option<[u8; 16]>, Option<Vec<u8>>, Option<EntryId>, i64);
-        let (secret, salt, wrapped, sealed_from, epoch) = connection.query_row(
-            "SELECT secret, salt, wrapped_secret, sealed_from, epoch FROM store",
-            [],
-            |row| Row::try_from(row),
-        )?;
-        let sealed = match (salt, wrapped, sealed_from) {
-            (None, None, None) => None,
-            (Some(salt), Some(wrapped), Some(from)) => {
-                let wrapper = wrapper(passphrase.ok_or(Fault::KeyRequired)?, salt);
-                let secret = wrapper.open(&wrapped, from).and_then(|secret| secret.try_into().ok());
-                Some((from, Keys::derive(&secret.ok_or(Fault::WrongKey)?)))
-            }
-            _ => return Err(Fault::Damaged("a part of its key is missing")),
-        };
-        Ok(Self { plain: Keys::derive(&secret), sealed, epoch })
+    /// Gives a new store its secret and its head.
+    pub fn create(connection: &Connection) -> Result<()> {
+        let secret = random();
+        connection.execute("INSERT INTO store VALUES (NULL, ?, x'', 0)", [secret])?;
+        Head::default().save(connection, &Keys::derive(&secret))
     }
 
-    /// Loads the keys, and first seals the store if there is a passphrase and it is not yet sealed.
-    pub fn load_to_write(connection: &mut Connection, passphrase: Option<&str>) -> Result<Self> {
-        let keyring = Self::load(connection, passphrase)?;
-        let Some(passphrase) = passphrase.filter(|_| keyring.sealed.is_none()) else {
-            return Ok(keyring);
+    pub fn load(connection: &Connection, passphrase: Option<&str>) -> Result<Self> {
+        let (salt, secret): (Option<Salt>, Vec<u8>) =
+            connection.query_row("SELECT salt, secret FROM store", [], |row| row.try_into())?;
+        let secret = match salt {
+            Some(salt) => wrapper(passphrase.ok_or(Fault::KeyRequired)?, salt)
+                .open(&secret, 0)
+                .ok_or(Fault::WrongKey)?,
+            None => secret,
         };
+        let mut keyring = match (salt, secret.as_chunks()) {
+            (None, (&[plain], [])) => Self::new([plain, random()], None),
+            (Some(_), (&[plain, sealed], [])) => Self::new([plain, sealed], salt),
+            _ => return Err(Fault::Damaged("a part of its key is missing")),
+        };
+        keyring.refresh(connection)?;
+        Ok(keyring)
+    }
+
+    fn new(secrets: [Secret; 2], salt: Option<Salt>) -> Self {
+        let sealed = salt.map(|salt| (salt, Keys::derive(&secrets[1])));
+        Self { secrets, plain: Keys::derive(&secrets[0]), sealed, sealed_from: 0, epoch: 0 }
+    }
+
+    /// Catches up with the transaction that has just begun.
+    pub fn refresh(&mut self, connection: &Connection) -> Result<Head> {
+        let (salt, head, proof): (Option<Salt>, Vec<u8>, i64) = connection
+            .prepare_cached("SELECT salt, head, proof FROM store")?
+            .query_row([], |row| row.try_into())?;
+        if salt != self.sealed.as_ref().map(|(salt, _)| *salt) {
+            return Err(Fault::Stale);
+        }
+        let head = Head::open(&head, proof, self.current())?;
+        (self.sealed_from, self.epoch) = (head.sealed_from, head.epoch);
+        Ok(head)
+    }
+
+    /// These secrets under `passphrase`: the keyring, and the salt and the secret to store for it.
+    pub fn wrapped(&self, passphrase: &str) -> (Self, (Salt, Vec<u8>)) {
         let salt = random();
-        let wrapper = wrapper(passphrase, salt);
-        let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
-        let from = log::next_entry(&transaction)?;
-        transaction.execute(
-            "UPDATE store SET salt = ?1, wrapped_secret = ?2, sealed_from = ?3, compacted_to = ?3, epoch = epoch + 1
-             WHERE sealed_from IS NULL",
-            (salt, wrapper.seal(&random::<32>(), from), from),
-        )?;
-        transaction.commit()?;
-        Self::load(connection, Some(passphrase))
+        let wrapped = wrapper(passphrase, salt).seal(self.secrets.as_flattened(), 0);
+        (Self::new(self.secrets, Some(salt)), (salt, wrapped))
+    }
+
+    pub fn is_sealed(&self) -> bool {
+        self.sealed.is_some()
+    }
+
+    /// Whether `entry` was written under the current keys.
+    pub fn is_current(&self, entry: EntryId) -> bool {
+        !(0..self.sealed_from).contains(&entry)
     }
 
     /// The keys for what is written now.
@@ -62,18 +89,43 @@ impl Keyring {
         self.sealed.as_ref().map_or(&self.plain, |(_, keys)| keys)
     }
 
+    /// The keys of the run that begins at `entry`.
+    pub fn at(&self, entry: EntryId) -> &Keys {
+        if self.is_current(entry) { self.current() } else { &self.plain }
+    }
+
     /// The cipher of the block that starts at `entry`, if it is sealed.
     pub fn cipher(&self, entry: EntryId) -> Option<&Cipher> {
-        self.sealed.as_ref().filter(|(from, _)| entry >= *from).map(|(_, keys)| &keys.cipher)
+        (self.is_sealed() && self.is_current(entry)).then(|| &self.current().cipher)
     }
 
     pub fn label(&self, label: Label, value: &str) -> i64 {
-        label_hash(self.current(), label, value)
+        self.current_label(label_hash(&self.plain, label, value))
     }
 
-    /// The hash that the label had before the store was sealed.
+    /// The hash that the label had before the store was sealed, while runs of that time remain.
     pub fn plain_label(&self, label: Label, value: &str) -> i64 {
-        label_hash(&self.plain, label, value)
+        let hash = label_hash(&self.plain, label, value);
+        if self.sealed_from > 0 { hash } else { self.current_label(hash) }
+    }
+
+    /// A sealed label is a hash of the plain one, so that it can be sealed without its text. Only
+    /// sealed labels are negative.
+    pub fn current_label(&self, plain: i64) -> i64 {
+        match &self.sealed {
+            Some((_, keys)) => keys.prove(Claim::SealedLabel, &plain) | i64::MIN,
+            None => plain,
+        }
+    }
+
+    /// A label's share of the head's roll. What is yet to be sealed has none.
+    pub fn label_in_roll(&self, hash: i64, run: EntryId) -> i64 {
+        let is_current = hash < 0 || !self.is_sealed();
+        if is_current { self.current().prove(Claim::Label, &(hash, run)) } else { 0 }
+    }
+
+    pub fn run_in_roll(&self, run: EntryId) -> i64 {
+        if self.is_current(run) { self.current().prove(Claim::Run, &run) } else { 0 }
     }
 }
 
@@ -82,11 +134,11 @@ fn label_hash(keys: &Keys, label: Label, value: &str) -> i64 {
         .update(&[0xff, label as u8])
         .update(value.as_bytes())
         .finalize();
-    i64::from_le_bytes(std::array::from_fn(|i| hash.as_bytes()[i]))
+    i64::from_le_bytes(std::array::from_fn(|i| hash.as_bytes()[i])) & i64::MAX
 }
 
 /// Derivation is slow by design, and every read opens the store anew, so the last few are kept.
-fn wrapper(passphrase: &str, salt: [u8; 16]) -> Cipher {
+fn wrapper(passphrase: &str, salt: Salt) -> Cipher {
     static DERIVED: Mutex<Vec<(blake3::Hash, Cipher)>> = Mutex::new(Vec::new());
     let name = blake3::Hasher::new().update(&salt).update(passphrase.as_bytes()).finalize();
     let mut derived = DERIVED.lock().unwrap_or_else(PoisonError::into_inner);

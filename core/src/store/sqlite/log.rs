@@ -1,7 +1,7 @@
 //! The log: numbered entries, packed into compressed and perhaps sealed blocks.
 //!
 //! A block is a series of entries, each a little-endian `u32` length and then an [`Entry`] in
-//! postcard's encoding. An entry only refers to earlier ones.
+//! postcard's encoding. An entry only refers to earlier ones, and an erased one is empty.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -11,10 +11,13 @@ use rusqlite::{Connection, OptionalExtension};
 use serde::{Deserialize, Serialize};
 
 use super::fault::{Fault, Result};
+use super::head::Head;
 use super::keyring::Keyring;
+use super::sweep::Sweep;
 use crate::model::{Fact, Mark, Payload, ProcessId, StepId};
 use crate::pipeline::compress::{Compressor, Effort, decompress};
 use crate::pipeline::dedup::{EntryId, Hash, Pieces, Segment};
+use crate::pipeline::seal::Claim;
 
 /// Large enough to compress well, and small enough to read for the sake of one entry.
 pub const BLOCK_BYTES: usize = 256 << 10;
@@ -27,6 +30,24 @@ pub enum Entry<'a> {
     Chunk { run: [u8; 16], process: ProcessId, facts: Vec<(StepId, Fact<Split<'a>>)> },
 }
 
+impl Entry<'_> {
+    /// The pieces that it refers to.
+    pub fn references(&self) -> impl Iterator<Item = EntryId> {
+        let (own, facts) = match self {
+            Self::Piece(segments) => (&segments[..], &[][..]),
+            Self::Chunk { facts, .. } => (&[][..], &facts[..]),
+        };
+        let of_values = facts.iter().flat_map(|(_, fact)| match fact {
+            Fact::Value(_, split) => &split.segments[..],
+            _ => &[],
+        });
+        own.iter().chain(of_values).filter_map(|segment| match *segment {
+            Segment::Piece(id) => Some(id),
+            Segment::Literal(_) => None,
+        })
+    }
+}
+
 /// A value as the log holds it.
 #[derive(Serialize, Deserialize)]
 pub struct Split<'a> {
@@ -35,10 +56,13 @@ pub struct Split<'a> {
     pub marks: Vec<Mark>,
 }
 
-pub fn next_entry(connection: &Connection) -> Result<EntryId> {
-    let mut query =
-        connection.prepare_cached("SELECT id + entries FROM blocks ORDER BY id DESC LIMIT 1")?;
-    Ok(query.query_row([], |row| row.get(0)).optional()?.unwrap_or(0))
+/// Tells the sweep that is under way to keep these pieces.
+pub fn hold(connection: &Connection, pieces: impl Iterator<Item = EntryId>) -> Result<()> {
+    let mut insert = connection.prepare_cached("INSERT OR IGNORE INTO held VALUES (?)")?;
+    for piece in pieces {
+        insert.execute([piece])?;
+    }
+    Ok(())
 }
 
 /// Reads and writes whole blocks.
@@ -66,11 +90,20 @@ impl Blocks<'_> {
         Ok(())
     }
 
-    /// The block that holds `entry`: its first entry's number, and its bytes.
-    pub fn read(self, entry: EntryId) -> Result<(EntryId, Vec<u8>)> {
-        let (first, mut data): (EntryId, Vec<u8>) = self
+    /// The first entry of the last block that starts before `entry`.
+    pub fn before(self, entry: EntryId) -> Result<Option<EntryId>> {
+        let mut query =
+            self.connection.prepare_cached("SELECT max(id) FROM blocks WHERE id < ?")?;
+        Ok(query.query_row([entry], |row| row.get(0))?)
+    }
+
+    /// The block that holds `entry`.
+    pub fn read(self, entry: EntryId) -> Result<Block> {
+        let (first, entries, mut data): (EntryId, i64, Vec<u8>) = self
             .connection
-            .prepare_cached("SELECT id, data FROM blocks WHERE id <= ? ORDER BY id DESC LIMIT 1")?
+            .prepare_cached(
+                "SELECT id, entries, data FROM blocks WHERE id <= ? ORDER BY id DESC LIMIT 1",
+            )?
             .query_row([entry], |row| row.try_into())
             .optional()?
             .ok_or(Fault::Damaged("a block is missing"))?;
@@ -79,7 +112,11 @@ impl Blocks<'_> {
                 .open(&data, first)
                 .ok_or(Fault::Damaged("a sealed block fails its check"))?;
         }
-        Ok((first, decompress(&data).ok_or(Fault::Damaged("a block fails its checksum"))?))
+        let bytes = decompress(&data).ok_or(Fault::Damaged("a block fails its checksum"))?;
+        // Compaction trusts the count, and would seal entries under other numbers.
+        Some(Block::new(first, bytes))
+            .filter(|block| block.entries.len() as i64 == entries)
+            .ok_or(Fault::Damaged("a block has another number of entries than it should"))
     }
 }
 
@@ -89,26 +126,35 @@ pub struct Appender<'a> {
     compressor: &'a mut Compressor,
     bytes: &'a mut Vec<u8>,
     unwritten: Range<EntryId>,
+    /// A sweep has yet to reach the entries before this one.
+    unswept: Option<EntryId>,
+    /// The size of all that was appended.
+    pub appended: usize,
 }
 
 impl<'a> Appender<'a> {
     pub fn new(
         blocks: Blocks<'a>,
+        head: &Head,
         compressor: &'a mut Compressor,
         bytes: &'a mut Vec<u8>,
-    ) -> Result<Self> {
-        let next = next_entry(blocks.connection)?;
+    ) -> Self {
+        let unswept = if let Sweep::Blocks { below } = head.sweep { Some(below) } else { None };
         bytes.clear();
-        Ok(Self { blocks, compressor, bytes, unwritten: next..next })
+        Self { blocks, compressor, bytes, unwritten: head.next..head.next, unswept, appended: 0 }
     }
 
     pub fn append(&mut self, entry: &Entry) -> Result<EntryId> {
+        if let Some(below) = self.unswept {
+            hold(self.blocks.connection, entry.references().filter(|&piece| piece < below))?;
+        }
         let start = self.bytes.len();
         self.bytes.extend([0; 4]);
         postcard::to_io(entry, &mut *self.bytes)?;
         let length = (self.bytes.len() - start - 4) as u32;
         self.bytes[start..start + 4].copy_from_slice(&length.to_le_bytes());
         self.unwritten.end += 1;
+        self.appended += self.bytes.len() - start;
         if self.bytes.len() >= BLOCK_BYTES {
             self.write_block()?;
         }
@@ -116,7 +162,8 @@ impl<'a> Appender<'a> {
     }
 
     /// Returns the size of the last block, which is short.
-    pub fn finish(mut self) -> Result<usize> {
+    pub fn finish(mut self, head: &mut Head) -> Result<usize> {
+        head.next = self.unwritten.end;
         let size = self.bytes.len();
         if size > 0 {
             self.write_block()?;
@@ -139,27 +186,33 @@ impl Pieces for Appender<'_> {
     fn add(&mut self, segments: Vec<Segment>, shared: Option<&Hash>) -> Result<EntryId> {
         let id = self.append(&Entry::Piece(segments))?;
         if let Some(hash) = shared {
-            let sql = "INSERT OR IGNORE INTO pieces (hash, entry) VALUES (?, ?)";
-            self.blocks.connection.prepare_cached(sql)?.execute((hash, id))?;
+            let proof = self.blocks.keyring.current().prove(Claim::Piece, &(hash, id));
+            let sql = "INSERT OR REPLACE INTO pieces (hash, entry, proof) VALUES (?, ?, ?)";
+            self.blocks.connection.prepare_cached(sql)?.execute((hash, id, proof))?;
         }
         Ok(id)
     }
 
+    /// A row that was pointed elsewhere would put other content in a run, so it counts as none.
     fn find(&mut self, hash: &Hash) -> Result<Option<EntryId>> {
-        let mut query =
-            self.blocks.connection.prepare_cached("SELECT entry FROM pieces WHERE hash = ?")?;
-        Ok(query.query_row([hash], |row| row.get(0)).optional()?)
+        let Blocks { connection, keyring } = self.blocks;
+        let row: Option<(EntryId, i64)> = connection
+            .prepare_cached("SELECT entry, proof FROM pieces WHERE hash = ?")?
+            .query_row([hash], |row| row.try_into())
+            .optional()?;
+        let prove = |id| keyring.current().prove(Claim::Piece, &(hash, id));
+        Ok(row.filter(|&(id, proof)| proof == prove(id)).map(|(id, _)| id))
     }
 }
 
 pub struct Block {
     first: EntryId,
-    bytes: Vec<u8>,
+    pub bytes: Vec<u8>,
     entries: Vec<Range<usize>>,
 }
 
 impl Block {
-    fn new((first, bytes): (EntryId, Vec<u8>)) -> Self {
+    fn new(first: EntryId, bytes: Vec<u8>) -> Self {
         let mut entries = Vec::new();
         let mut at = 0;
         while let Some(length) = bytes.get(at..).and_then(<[u8]>::first_chunk) {
@@ -172,6 +225,24 @@ impl Block {
 
     fn range(&self, id: EntryId) -> Option<Range<usize>> {
         self.entries.get(usize::try_from(id.checked_sub(self.first)?).ok()?).cloned()
+    }
+
+    pub fn ids(&self) -> Range<EntryId> {
+        self.first..self.first.saturating_add(self.entries.len() as i64)
+    }
+
+    pub fn is_erased(&self, id: EntryId) -> bool {
+        self.range(id).is_some_and(|range| range.is_empty())
+    }
+
+    /// Its bytes, with every other entry erased.
+    pub fn keeping(&self, keeps: impl Fn(EntryId) -> bool) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        for (id, range) in self.ids().zip(&self.entries) {
+            let entry = self.bytes.get(range.start - 4..range.end).filter(|_| keeps(id));
+            bytes.extend_from_slice(entry.unwrap_or(&[0; 4]));
+        }
+        bytes
     }
 
     pub fn entry(&self, id: EntryId) -> Result<Entry<'_>> {
@@ -202,7 +273,7 @@ impl<'a> Cursor<'a> {
             self.cache.clear();
             self.cached_bytes = 0;
         }
-        let block = Rc::new(Block::new(self.blocks.read(id)?));
+        let block = Rc::new(self.blocks.read(id)?);
         self.cached_bytes += block.bytes.len();
         self.cache.insert(block.first, block.clone());
         Ok(block)

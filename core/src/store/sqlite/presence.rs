@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use super::database::create_private_folder;
+use super::database::{create_private_folder, private_file};
 use crate::model::ProcessId;
 
 const FOLDER: &str = "live";
@@ -29,10 +29,7 @@ pub fn announce(dir: &Path, process: ProcessId) -> std::io::Result<()> {
             fs::remove_file(entry.path()).ok();
         }
     }
-    let mut options = fs::OpenOptions::new();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let file = options.create(true).write(true).open(&path)?;
+    let file = private_file().create(true).open(&path)?;
     file.lock()?;
     held.push((path, file));
     Ok(())

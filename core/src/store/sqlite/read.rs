@@ -1,18 +1,19 @@
 //! Reads the store. Each question gets its own connection and one snapshot, so a reader holds
 //! nothing between questions, and nothing across a fork.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use rusqlite::types::Value;
-use rusqlite::{Connection, Row, params_from_iter};
+use rusqlite::{Connection, params_from_iter};
 
 use super::fault::{Fault, Result};
 use super::keyring::Keyring;
 use super::log::{Blocks, Cursor, Entry};
+use super::row::RunRow;
 use super::{database, presence};
 use crate::Error;
 use crate::fork::Fence;
-use crate::model::{ProcessId, Run, RunId, RunSummary, Status, StepId, Timestamp, Totals, Usage};
+use crate::model::{ProcessId, Run, RunId, RunSummary, Status, StepId};
 use crate::settings::Location;
 use crate::store::assemble::Assembler;
 use crate::store::{Filter, Store};
@@ -76,27 +77,13 @@ impl Store for Reader {
 
     fn run(&self, name: &str) -> crate::Result<Run> {
         let found = self.ask(|snapshot| {
-            let rows = match RunId::range(name) {
-                _ if name == "latest" => {
-                    snapshot.select(&Filter { limit: Some(1), ..Filter::default() })?
-                }
-                Some((low, high)) => {
-                    let sql =
-                        format!("WHERE id BETWEEN ? AND ? ORDER BY id LIMIT {MAX_CANDIDATES}");
-                    snapshot.rows(&sql, vec![low.0.to_vec().into(), high.0.to_vec().into()])?
-                }
-                None => Vec::new(),
-            };
+            let rows = snapshot.named(name)?;
             Ok(match &rows[..] {
                 [row] => Ok(snapshot.assemble(row, Reach::Steps)?),
                 rows => Err(rows.iter().map(|row| row.id.to_string()).collect()),
             })
         })?;
-        found.unwrap_or(Err(Vec::new())).map_err(|ids| match name {
-            _ if !ids.is_empty() => Error::AmbiguousRun { prefix: name.to_owned(), ids },
-            "latest" => Error::NoRuns { dir: self.dir.clone() },
-            _ => Error::UnknownRun { dir: self.dir.clone(), run: name.to_owned() },
-        })
+        found.unwrap_or(Err(Vec::new())).map_err(|ids| not_one(&self.dir, name, ids))
     }
 
     fn place(&self) -> String {
@@ -104,17 +91,59 @@ impl Store for Reader {
     }
 }
 
-/// The newest run that meets `filter`, for a writer's own connection.
+/// The newest run that meets `filter`, inside a writer's own transaction.
 pub fn newest(blocks: Blocks, filter: &Filter) -> Result<Option<RunSummary>> {
-    let Blocks { connection, keyring } = blocks;
-    let transaction = connection.unchecked_transaction()?;
-    let mut snapshot = Snapshot {
-        connection: &transaction,
-        keyring,
-        cursor: Cursor::new(blocks),
-        alive: Vec::new(),
-    };
+    let mut snapshot = Snapshot::of(blocks);
     snapshot.select(filter)?.first().map(|row| snapshot.summary(row)).transpose()
+}
+
+/// Some of the runs that an id, a prefix or `latest` may mean.
+pub fn named(blocks: Blocks, name: &str) -> Result<Vec<RunRow>> {
+    Snapshot::of(blocks).named(name)
+}
+
+/// The error for a name that means no run, or those with these `ids`.
+pub fn not_one(dir: &Path, name: &str, ids: impl IntoIterator<Item = String>) -> Error {
+    let ids: Vec<_> = ids.into_iter().collect();
+    match name {
+        _ if !ids.is_empty() => Error::AmbiguousRun { prefix: name.to_owned(), ids },
+        "latest" => Error::NoRuns { dir: dir.into() },
+        _ => Error::UnknownRun { dir: dir.into(), run: name.to_owned() },
+    }
+}
+
+/// The `WHERE` clause for `filter`, and its values.
+pub fn conditions(filter: &Filter, keyring: &Keyring, alive: &[ProcessId]) -> (String, Vec<Value>) {
+    let mut sql = String::from("WHERE started BETWEEN ? AND ?");
+    let mut values: Vec<Value> = vec![
+        filter.since.map_or(i64::MIN, |at| at.0).into(),
+        filter.until.map_or(i64::MAX, |at| at.0).into(),
+    ];
+    let alive = alive.iter().map(|process| process.0.to_string()).collect::<Vec<_>>().join(",");
+    match filter.status {
+        None => {}
+        Some(Status::Running) => sql += &format!(" AND status IS NULL AND process IN ({alive})"),
+        Some(Status::Interrupted) => {
+            sql += &format!(
+                " AND (status = 'interrupted' OR status IS NULL AND coalesce(process, -1) NOT IN ({alive}))"
+            )
+        }
+        Some(status) => {
+            sql += " AND status = ?";
+            values.push(status.word().to_owned().into());
+        }
+    }
+    if let Some(id) = filter.id {
+        sql += " AND id = ?";
+        values.push(id.0.to_vec().into());
+    }
+    for (label, value) in &filter.labels {
+        sql += " AND n IN (SELECT run FROM labels WHERE hash IN (?, ?))";
+        values.extend(
+            [keyring.label(*label, value), keyring.plain_label(*label, value)].map(Value::from),
+        );
+    }
+    (sql, values)
 }
 
 struct Snapshot<'a> {
@@ -130,49 +159,25 @@ enum Reach {
     Steps,
 }
 
-struct RunRow {
-    n: i64,
-    id: RunId,
-    started: Timestamp,
-    complete: bool,
-    totals: Totals,
-}
+impl<'a> Snapshot<'a> {
+    fn of(blocks: Blocks<'a>) -> Self {
+        let Blocks { connection, keyring } = blocks;
+        Self { connection, keyring, cursor: Cursor::new(blocks), alive: Vec::new() }
+    }
 
-impl Snapshot<'_> {
+    fn named(&self, name: &str) -> Result<Vec<RunRow>> {
+        match RunId::range(name) {
+            _ if name == "latest" => self.select(&Filter { limit: Some(1), ..Filter::default() }),
+            Some((low, high)) => {
+                let sql = format!("WHERE id BETWEEN ? AND ? ORDER BY id LIMIT {MAX_CANDIDATES}");
+                self.rows(&sql, vec![low.0.to_vec().into(), high.0.to_vec().into()])
+            }
+            None => Ok(Vec::new()),
+        }
+    }
+
     fn select(&self, filter: &Filter) -> Result<Vec<RunRow>> {
-        let mut sql = String::from("WHERE started BETWEEN ? AND ?");
-        let mut values: Vec<Value> = vec![
-            filter.since.map_or(i64::MIN, |at| at.0).into(),
-            filter.until.map_or(i64::MAX, |at| at.0).into(),
-        ];
-        let alive =
-            self.alive.iter().map(|process| process.0.to_string()).collect::<Vec<_>>().join(",");
-        match filter.status {
-            None => {}
-            Some(Status::Running) => {
-                sql += &format!(" AND status IS NULL AND process IN ({alive})")
-            }
-            Some(Status::Interrupted) => {
-                sql += &format!(
-                    " AND (status = 'interrupted' OR status IS NULL AND coalesce(process, -1) NOT IN ({alive}))"
-                )
-            }
-            Some(status) => {
-                sql += " AND status = ?";
-                values.push(status.word().to_owned().into());
-            }
-        }
-        if let Some(id) = filter.id {
-            sql += " AND id = ?";
-            values.push(id.0.to_vec().into());
-        }
-        for (label, value) in &filter.labels {
-            sql += " AND n IN (SELECT run FROM labels WHERE hash IN (?, ?))";
-            values.extend(
-                [self.keyring.label(*label, value), self.keyring.plain_label(*label, value)]
-                    .map(Value::from),
-            );
-        }
+        let (mut sql, mut values) = conditions(filter, self.keyring, &self.alive);
         sql += " ORDER BY started DESC, n DESC LIMIT ?";
         values.push(filter.limit.and_then(|limit| i64::try_from(limit).ok()).unwrap_or(-1).into());
         self.rows(&sql, values)
@@ -181,7 +186,9 @@ impl Snapshot<'_> {
     fn rows(&self, condition: &str, values: Vec<Value>) -> Result<Vec<RunRow>> {
         let mut query =
             self.connection.prepare_cached(&format!("SELECT * FROM runs {condition}"))?;
-        Ok(query.query_map(params_from_iter(values), run_row)?.collect::<rusqlite::Result<_>>()?)
+        Ok(query
+            .query_map(params_from_iter(values), RunRow::read)?
+            .collect::<rusqlite::Result<_>>()?)
     }
 
     fn summary(&mut self, row: &RunRow) -> Result<RunSummary> {
@@ -190,11 +197,8 @@ impl Snapshot<'_> {
 
     fn assemble(&mut self, row: &RunRow, reach: Reach) -> Result<Run> {
         let mut assembler = Assembler::new(row.id, row.started);
-        let mut query = self.connection.prepare_cached(
-            "SELECT entry FROM chunks WHERE run = ? AND head >= ? ORDER BY entry",
-        )?;
-        for id in query.query_map((row.n, reach == Reach::RunOnly), |row| row.get(0))? {
-            let id = id?;
+        let chunks = row.chunks(Blocks { connection: self.connection, keyring: self.keyring })?;
+        for (id, _) in chunks.into_iter().filter(|&(_, head)| head || reach == Reach::Steps) {
             let block = self.cursor.block(id)?;
             let (process, facts) = match block.entry(id)? {
                 Entry::Chunk { run, process, facts } if run == row.id.0 => (process, facts),
@@ -210,29 +214,4 @@ impl Snapshot<'_> {
         run.summary.complete &= row.complete;
         Ok(run)
     }
-}
-
-fn run_row(row: &Row) -> rusqlite::Result<RunRow> {
-    let count = |column: &str| {
-        Ok::<_, rusqlite::Error>(row.get::<_, Option<i64>>(column)?.map(i64::unsigned_abs))
-    };
-    let usage = Usage {
-        input_tokens: count("input_tokens")?,
-        output_tokens: count("output_tokens")?,
-        cache_read_tokens: count("cache_read_tokens")?,
-        cache_write_tokens: count("cache_write_tokens")?,
-        reasoning_tokens: count("reasoning_tokens")?,
-    };
-    Ok(RunRow {
-        n: row.get("n")?,
-        id: RunId(row.get("id")?),
-        started: Timestamp(row.get("started")?),
-        complete: row.get("complete")?,
-        totals: Totals {
-            steps: count("steps")?.unwrap_or(0),
-            usage,
-            priced_usd: row.get("priced_usd")?,
-            unpriced_calls: count("unpriced_calls")?.unwrap_or(0),
-        },
-    })
 }

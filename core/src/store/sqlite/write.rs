@@ -3,24 +3,32 @@
 use std::path::{Path, PathBuf};
 
 use rusqlite::config::DbConfig;
-use rusqlite::{Connection, TransactionBehavior};
 
 use super::fault::{Fault, Result};
-use super::keyring::Keyring;
+use super::handle::Handle;
+use super::head::Head;
+use super::index::Logged;
 use super::log::{Appender, BLOCK_BYTES, Blocks, Entry, Split};
+use super::retain::{Moment, Retainer};
+use super::row::RunRow;
 use super::{compact, database, index, presence, read};
 use crate::model::{Chunk, ProcessId, RunSummary};
 use crate::pipeline::compress::Compressor;
-use crate::pipeline::dedup::Splitter;
+use crate::pipeline::dedup::{EntryId, Splitter};
+use crate::settings::Retention;
 use crate::store::Filter;
 
 pub struct Sink {
     dir: PathBuf,
     passphrase: Option<String>,
     process: ProcessId,
-    open: Option<Open>,
-    /// Outlives the connection, which a fork closes. It is valid for one secret and epoch.
-    splitter: Option<(([u8; 32], i64), Splitter)>,
+    open: Option<Handle>,
+    /// The file that was last opened.
+    file: FileIdentity,
+    was_replaced: bool,
+    /// Outlives the connection, which a fork closes.
+    memory: Option<Memory>,
+    retainer: Retainer,
     compressor: Compressor,
     buffer: Vec<u8>,
     /// What this process wrote in small blocks since it last compacted.
@@ -28,10 +36,12 @@ pub struct Sink {
     loose_blocks: usize,
 }
 
-struct Open {
-    connection: Connection,
-    keyring: Keyring,
-    file: FileIdentity,
+/// The pieces that this process met lately, and the state of the store that has them.
+struct Memory {
+    splitter: Splitter,
+    key: [u8; 32],
+    epoch: i64,
+    next: EntryId,
 }
 
 type FileIdentity = Option<(u64, u64)>;
@@ -44,7 +54,10 @@ impl Sink {
             passphrase,
             process,
             open: None,
-            splitter: None,
+            file: None,
+            was_replaced: false,
+            memory: None,
+            retainer: Retainer::default(),
             compressor: Compressor::default(),
             buffer: Vec::new(),
             loose_bytes: 0,
@@ -57,41 +70,63 @@ impl Sink {
         self.attempt(|sink| Ok(sink.reach()?.keyring.current().mask))
     }
 
-    /// Stores all of `chunks` or none.
+    /// True once after `connect` has found the store deleted or replaced.
+    pub fn take_was_replaced(&mut self) -> bool {
+        std::mem::take(&mut self.was_replaced)
+    }
+
+    /// Stores all of `chunks` or none. Those of a deleted run are left out.
     pub fn write(&mut self, chunks: &[Chunk]) -> crate::Result<()> {
         self.attempt(|sink| {
-            sink.transact(|blocks, sink| {
-                let Some((_, splitter)) = &mut sink.splitter else { return Err(Fault::Stale) };
-                let mut log = Appender::new(blocks, &mut sink.compressor, &mut sink.buffer)?;
-                for chunk in chunks {
-                    write_chunk(chunk, sink.process, blocks, splitter, &mut log)?;
-                }
-                sink.loose_bytes += log.finish()?;
-                sink.loose_blocks += 1;
-                Ok(())
-            })
+            let (memory, loose) =
+                sink.open.as_mut().ok_or(Fault::Stale)?.transact(|blocks, head| {
+                    // Taken, since after a rollback it would remember pieces that do not exist.
+                    let (key, epoch) = (blocks.keyring.current().hash, head.epoch);
+                    let mut splitter = (sink.memory.take())
+                        .filter(|it| (it.key, it.epoch) == (key, epoch) && it.next <= head.next)
+                        .map_or_else(|| Splitter::new(key), |memory| memory.splitter);
+                    let mut log =
+                        Appender::new(blocks, head, &mut sink.compressor, &mut sink.buffer);
+                    for chunk in chunks {
+                        write_chunk(chunk, sink.process, blocks, head, &mut splitter, &mut log)?;
+                    }
+                    let loose = log.finish(head)?;
+                    Ok((Memory { splitter, key, epoch, next: head.next }, loose))
+                })?;
+            sink.memory = Some(memory);
+            sink.loose_bytes += loose;
+            sink.loose_blocks += 1;
+            Ok(())
         })?;
         if self.loose_bytes >= BLOCK_BYTES {
-            self.compact();
+            self.merge_blocks();
         }
         Ok(())
     }
 
     /// The newest run that meets `filter`. A store that cannot be read has none.
     pub fn newest(&self, filter: &Filter) -> Option<RunSummary> {
-        let Open { connection, keyring, .. } = self.open.as_ref()?;
-        read::newest(Blocks { connection, keyring }, filter).ok()?
+        self.open.as_ref()?.read(|blocks, _| read::newest(blocks, filter)).ok()?
     }
 
-    /// Whether enough small blocks wait to make compacting worth a quiet moment.
+    /// Prunes a little, if it is time to; mostly it only looks at the clock. From then on `compact`
+    /// and `close` keep to `retention` too, and take longer turns.
+    pub fn retain(&mut self, retention: Retention) {
+        if self.retainer.retention != retention {
+            self.retainer = Retainer::new(retention);
+        }
+        self.prune(Moment::Busy);
+    }
+
+    /// Whether there is work for a quiet moment: small blocks to merge, or pruning to go on with.
     pub fn is_untidy(&self) -> bool {
-        self.loose_blocks >= 8
+        self.loose_blocks >= 8 || self.open.is_some() && self.retainer.is_behind
     }
 
-    /// Failing costs only space, and a later pass makes up for it.
+    /// For a quiet moment.
     pub fn compact(&mut self) {
-        (self.loose_bytes, self.loose_blocks) = (0, 0);
-        self.transact(|blocks, sink| compact::compact(blocks, &mut sink.compressor)).ok();
+        self.merge_blocks();
+        self.prune(Moment::Idle);
     }
 
     /// Closes the connection at once, for a fork. The next write opens it again.
@@ -103,13 +138,30 @@ impl Sink {
 
     /// Leaves the store as small as it can be, and says that this process is gone.
     pub fn close(&mut self) {
-        if self.splitter.is_some() && identity(&self.dir).is_some() && self.reach().is_ok() {
-            self.compact();
+        if self.file.is_some() && identity(&self.dir).is_some() && self.reach().is_ok() {
+            self.merge_blocks();
+            self.prune(Moment::Exit);
         }
-        if let Some(Open { connection, .. }) = self.open.take() {
+        if let Some(Handle { connection, .. }) = self.open.take() {
             connection.pragma_query(None, "incremental_vacuum", |_| Ok(())).ok();
         }
         presence::withdraw(&self.dir, self.process);
+    }
+
+    /// Failing costs only space, and a later pass makes up for it.
+    fn merge_blocks(&mut self) {
+        (self.loose_bytes, self.loose_blocks) = (0, 0);
+        if let Some(handle) = &mut self.open {
+            handle
+                .transact(|blocks, head| compact::compact(blocks, head, &mut self.compressor))
+                .ok();
+        }
+    }
+
+    fn prune(&mut self, moment: Moment) {
+        if let Some(handle) = &mut self.open {
+            self.retainer.take_turn(handle, &self.dir, moment);
+        }
     }
 
     fn attempt<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> crate::Result<T> {
@@ -123,47 +175,29 @@ impl Sink {
         })
     }
 
-    fn reach(&mut self) -> Result<&mut Open> {
-        let open = match self.open.take() {
-            Some(open) if open.file == identity(&self.dir) => open,
-            replaced => {
-                // Closing normally would delete the log of the database that now has this name.
-                self.open = replaced;
-                self.disconnect();
-                let mut connection = database::open_to_write(&self.dir)?;
-                let keyring = Keyring::load_to_write(&mut connection, self.passphrase.as_deref())?;
+    fn reach(&mut self) -> Result<&mut Handle> {
+        if self.file.is_some() && self.file != identity(&self.dir) {
+            // Closing normally would delete the log of the database that now has this name.
+            self.disconnect();
+            // A backup put in its place has the same keys, and lacks the later pieces.
+            (self.file, self.memory, self.was_replaced) = (None, None, true);
+        }
+        let handle = match self.open.take() {
+            Some(handle) => handle,
+            None => {
+                let passphrase = self.passphrase.as_deref();
+                let connection = database::open_to_write(&self.dir)?;
+                let file = identity(&self.dir).ok_or(Fault::Stale)?;
+                let mut handle = Handle::new(connection, passphrase)?;
+                if let Some(passphrase) = passphrase.filter(|_| !handle.keyring.is_sealed()) {
+                    handle.set_key(passphrase)?;
+                }
                 presence::announce(&self.dir, self.process)?;
-                Open { connection, keyring, file: identity(&self.dir) }
+                self.file = Some(file);
+                handle
             }
         };
-        let valid_for = (open.keyring.current().hash, open.keyring.epoch);
-        if self.splitter.as_ref().is_none_or(|(known, _)| *known != valid_for) {
-            self.splitter = Some((valid_for, Splitter::new(valid_for.0)));
-        }
-        Ok(self.open.insert(open))
-    }
-
-    fn transact(&mut self, work: impl FnOnce(Blocks, &mut Self) -> Result<()>) -> Result<()> {
-        let Some(mut open) = self.open.take() else { return Err(Fault::Stale) };
-        let result = open
-            .connection
-            .transaction_with_behavior(TransactionBehavior::Immediate)
-            .map_err(Fault::from)
-            .and_then(|transaction| {
-                let epoch: i64 = transaction
-                    .prepare_cached("SELECT epoch FROM store")?
-                    .query_row([], |row| row.get(0))?;
-                if epoch != open.keyring.epoch {
-                    return Err(Fault::Stale);
-                }
-                let blocks = Blocks { connection: &transaction, keyring: &open.keyring };
-                // The splitter may now remember pieces that were rolled back.
-                work(blocks, self)
-                    .and_then(|()| Ok(transaction.commit()?))
-                    .inspect_err(|_| self.splitter = None)
-            });
-        self.open = Some(open);
-        result
+        Ok(self.open.insert(handle))
     }
 }
 
@@ -184,9 +218,15 @@ fn write_chunk(
     chunk: &Chunk,
     process: ProcessId,
     blocks: Blocks,
+    head: &mut Head,
     splitter: &mut Splitter,
     log: &mut Appender,
 ) -> Result<()> {
+    let row = RunRow::find(blocks, chunk.run)?;
+    if row.is_none() && index::is_late(blocks, chunk)? {
+        return Ok(());
+    }
+    let before = log.appended;
     let mut facts = Vec::with_capacity(chunk.facts.len());
     for (step, fact) in &chunk.facts {
         let fact = fact.try_map(|value| {
@@ -198,6 +238,5 @@ fn write_chunk(
         facts.push((*step, fact));
     }
     let entry = log.append(&Entry::Chunk { run: chunk.run.0, process, facts })?;
-
-    index::add(blocks, chunk, entry, process)
+    index::add(blocks, head, row, chunk, &Logged { entry, process, bytes: log.appended - before })
 }

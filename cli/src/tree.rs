@@ -13,6 +13,10 @@ const MAX_INDENT: usize = 20;
 
 pub fn draw(terminal: &mut Terminal, run: &Run) -> io::Result<()> {
     head(terminal, &run.summary)?;
+    if run.is_structure_only() {
+        let text = "structure only: values are keyed hashes";
+        terminal.print(Line::new().add(DIM, "capture  ").add(YELLOW, text))?;
+    }
     if !run.steps.is_empty() {
         terminal.print(Line::new())?;
     }
@@ -118,8 +122,8 @@ fn step(
             .field(PLAIN, call.and_then(|call| call.cost.usd()).map(figures::cost)),
     )?;
     let (input, output) = match step.api {
-        Some(_) => (None, reply(step)),
-        None => (preview(&step.input).filter(|input| input != "{}"), preview(&step.output)),
+        Some(_) if !step.input.is_hash() && !step.output.is_hash() => (None, reply(step)),
+        _ => (preview(&step.input).filter(|input| input != "{}"), preview(&step.output)),
     };
     let rails = format!("{}{}", draw(rails), if has_children { "│ " } else { "  " });
     for (label, style, text) in

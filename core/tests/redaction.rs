@@ -5,6 +5,7 @@ use proptest::test_runner::RngSeed;
 use serde_json::{Value, json};
 use wakeline_core::model::{Api, Payload};
 use wakeline_core::pipeline::redact::{Extra, Redactor};
+use wakeline_core::settings::Privacy;
 use wakeline_core::wire;
 
 /// Built from parts, so that no scanner takes this file for a leak.
@@ -204,6 +205,282 @@ fn a_secret_split_across_deltas_is_masked_and_the_stream_still_reads() {
     }
 }
 
+fn strings(items: &[&str]) -> Vec<String> {
+    items.iter().map(|&item| item.into()).collect()
+}
+
+fn with_pack() -> Redactor {
+    redactor().with(&Privacy { personal: true, ..Privacy::default() })
+}
+
+fn with_patterns(patterns: &[&str]) -> Redactor {
+    redactor().with(&Privacy { patterns: strings(patterns), ..Privacy::default() })
+}
+
+/// Each mask, with its rule.
+fn masks_of(redactor: &Redactor, text: &str) -> Vec<(String, String)> {
+    let mut payload = Payload::new(text);
+    redactor.payload(&mut payload, Extra::default());
+    let text = String::from_utf8_lossy(&payload.bytes);
+    let mask = |(span, rule): (std::ops::Range<usize>, &str)| (text[span].into(), rule.into());
+    payload.masks_with_rules().map(mask).collect()
+}
+
+#[test]
+fn personal_data_is_masked_however_it_is_written() {
+    let cases = [
+        ("Write to <", "Ann.O'Lee+x@mail.shop.co.uk", ">.", "email"),
+        ("请发到", "bjørn@blåbær.no", "谢谢", "email"),
+        ("https://x.test/?to=", "ann%40shop.com", "&a=1", "email"),
+        (r#"{"to":"\u00bb"#, r"jos\u00e9\u0040shop.com", r#""}"#, "email"),
+        ("line\n", "+47 22 33 44 55", "\n", "phone"),
+        ("on ", "+1 (415) 555-2671", " 24 hours", "phone"),
+        ("", "(415) 555-2671", ".", "phone"),
+        ("or ", "1-800-555-2671", "", "phone"),
+        ("?a=", "%2B442079460958", "", "phone"),
+        (r#"{"phoneNumber":"#, "4155552671", "}", "phone"),
+        ("Tel. ", "020 7946 0958", "", "phone"),
+        ("call me on ", "22 33 44 55", "", "phone"),
+        ("pay with ", "4111 1111 1111 1111", " 123", "card"),
+        ("[", "5555555555554444", "]", "card"),
+        ("\t", "3782-822463-10005", ".", "card"),
+        ("?q=x%20", "4111%201111%201111%201111", "", "card"),
+        ("IBAN:", "DE89 3704 0044 0532 0130 00", " please", "iban"),
+        ("\n", "GB82WEST12345698765432", "", "iban"),
+        ("it is ", "123-45-6789", ".", "ssn"),
+        ("social security number is ", "078051120", "", "ssn"),
+        ("from ", "203.0.113.42", ":443.", "ip"),
+        ("client_ip=", "1.2.3.4", "", "ip"),
+        ("http://[", "2001:db8:85a3::8a2e:370:7334", "]:80/", "ip"),
+        ("\n", "fe80::1ff:fe23", "%eth0", "ip"),
+    ];
+    for (before, value, after, rule) in cases {
+        let text = [before, value, after].concat();
+        let masks = masks_of(&with_pack(), &text);
+        assert_eq!(masks.len(), 1, "{text}: {masks:?}");
+        assert_eq!(&masks[0].1, rule, "{text}");
+        assert_ne!(masks[0].0, value);
+        assert_eq!(redactor().text(&text), text);
+        let masked = [before, &masks[0].0, after].concat();
+        for (text, masked) in at_every_depth(&text).iter().zip(at_every_depth(&masked)) {
+            assert_eq!(with_pack().text(text), masked);
+        }
+    }
+}
+
+#[test]
+fn what_only_resembles_personal_data_is_left_alone() {
+    let cases = [
+        r#"{"order":"4111111111111111","invoice_number":"415-555-2671","id":5555555555554444}"#,
+        r#"{"created":1700000000,"at":1700000000000,"ns":1700000000000000006,"total_tokens":4155552671}"#,
+        "4111111111111112, 9111111111111110, 411111111111116, ORD-4111111111111111, x4111111111111111",
+        "2026-01-05T10:00:00+01:00, 2026-01-05 10:00:00 +0100, +2026-01-05 10, 05.01.2026",
+        "version 10.20.30.40, v10.2.3.4, 1.2.3.4, 10.2.3.4.5, Chrome/120.0.0.0, numpy==1.26.4.1",
+        "http://127.0.0.1:8080/v1, http://[::1]:80, 0.0.0.0, 255.255.255.0, 300.1.2.3",
+        "[0.4111111111111111,-4111111111111111.5,1e+4412345678,$1,299.99,+4412345678.50]",
+        "550e8400-e29b-41d4-a716-446655440000, 000-12-3456, 978-0-306-40615-7, 123456789",
+        "aa:bb:cc:dd:ee:ff, 10:20:30, items[2000::2], std::fade::face, 2026:01:05",
+        "@ann, a@b, react@18.2.0, logo@2x.png, git@github.com:a/b, claude@20240620, ssh://ann@x.test/",
+        "DE89370400440532013001, XX89370400440532013000, 100 200 3000, phone: 12999.99",
+    ];
+    for text in cases.iter().flat_map(|text| at_every_depth(text)) {
+        assert_eq!(with_pack().text(&text), text);
+    }
+}
+
+#[test]
+fn one_value_gets_one_mask_whichever_rule_finds_it() {
+    let privacy = Privacy {
+        personal: true,
+        keys: strings(&["payment", "staff"]),
+        patterns: strings(&[r"EMP-\d{6}"]),
+        ..Privacy::default()
+    };
+    let text = r#"{"payment":4111111111111111,"staff":"EMP-204817",
+        "a":"4111 1111 1111 1111, EMP-204817","b":"+14155552671, (415) 555-2671","c":"Ann@X.no ann@x.no"}"#;
+    let plain = |(mask, _): (String, _)| mask.to_lowercase().replace([' ', '-', '(', ')'], "");
+    let masks: Vec<_> = masks_of(&redactor().with(&privacy), text).into_iter().map(plain).collect();
+    assert_eq!(masks[..2], masks[2..4]);
+    assert_eq!((&masks[4], &masks[6]), (&format!("+1{}", masks[5]), &masks[7]));
+}
+
+#[test]
+fn a_long_mask_is_not_masked_again_under_any_key() {
+    let once = with_pack()
+        .text("ann.lee@example.com DE89370400440532013000 2001:db8:85a3:1234:5678:8a2e:370:7334");
+    let other = Redactor::new([8; 32]).with(&Privacy { personal: true, ..Privacy::default() });
+    assert_eq!((other.text(&once), masks_of(&other, &once).len()), (once, 3));
+}
+
+#[test]
+fn patterns_see_the_text_and_not_its_escapes() {
+    let redactor = with_patterns(&[
+        r#"said "(\w+)""#,
+        r"(?m)^PIN\n(\d+)$",
+        r"Zoë \w+",
+        r#""age": ?(\d+)"#,
+        "null",
+    ]);
+    let cases = [
+        (r#"he said "swordfish" twice"#, "swordfish", "twice"),
+        ("a\nPIN\n4471\nb", "4471", "PIN"),
+        (r#"["Zo\u00eb Quist",null]"#, "Quist", "null"),
+        (r#"{"age": 4471, "year": 2026}"#, "4471", "2026"),
+    ];
+    for (text, hidden, kept) in cases {
+        for text in at_every_depth(text) {
+            let masked = redactor.text(&text);
+            assert!(!masked.contains(hidden) && masked.contains(kept), "{masked}");
+        }
+    }
+    let numbers = r#"{"total_tokens":4471,"year":20260,"a":"x"}"#;
+    assert_eq!(with_patterns(&[r"\d{4}"]).text(numbers), numbers);
+}
+
+#[test]
+fn a_mask_fits_its_pattern_unless_the_pattern_is_the_secret() {
+    for (pattern, value) in [(r"EMP-\d{6}", "EMP-204817"), ("[A-C]{4}-[0-3]{4}", "ABCA-0123")] {
+        let mask = with_patterns(&[pattern]).text(value);
+        assert!(mask != value && regex::Regex::new(pattern).unwrap().is_match(&mask), "{mask}");
+    }
+    for pattern in ["Falcon", "(?i)falcon", r"Falco\w*", r"Osprey-\d+|Falcon"] {
+        let said = format!("{:?}", masks_of(&with_patterns(&[pattern]), "Falcon")).to_lowercase();
+        assert!(
+            said.contains("pattern:") && !said.contains("alco") && !said.contains("sprey"),
+            "{said}"
+        );
+    }
+}
+
+#[test]
+fn keys_leave_schemas_and_the_names_of_tools_alone() {
+    let redactor = redactor().with(&Privacy { keys: strings(&["name"]), ..Privacy::default() });
+    let kept = [
+        r#"{"properties":{"name":{"type":"string","description":"Who"}},"username":"ann"}"#,
+        r#"{"function":{"name":"book"}}"#,
+        r#"{"type":"tool_use","name":"book","input":{}}"#,
+        r#"{"call_id":"c1","name":"book"}"#,
+    ];
+    for text in kept {
+        assert_eq!(redactor.text(text), text);
+    }
+    let masked = [
+        r#"{"Name":{"type":"legal","first":"Quist"}}"#,
+        "?name=Quist",
+        "x --name Quist",
+        r#"["--name=Quist"]"#,
+    ];
+    for text in masked.iter().flat_map(|text| at_every_depth(text)) {
+        assert!(!redactor.text(&text).contains("Quist"), "{text}");
+    }
+}
+
+#[test]
+fn exceptions_name_keys_kinds_values_and_patterns() {
+    let exceptions = strings(&["ip", "support", "help@shop.com", r"/@ours\.com$/", "cache_token"]);
+    let redactor = redactor().with(&Privacy { personal: true, exceptions, ..Privacy::default() });
+    let kept = r#"{"a":"203.0.113.42 help@shop.com bo@ours.com","support":["+4722334455"],"cache_token":"f3a9c2e17b"}"#;
+    assert_eq!(redactor.text(kept), kept);
+    let masked = r#"{"a":"xhelp@shop.com bo@ours.com.au +4722334455","token":"f3a9c2e17b"}"#;
+    assert_eq!(masks_of(&redactor, masked).len(), 4);
+}
+
+#[test]
+fn long_runs_of_near_misses_do_not_hang() {
+    let privacy = Privacy {
+        personal: true,
+        keys: strings(&["a"]),
+        patterns: strings(&[r"x\d"]),
+        ..Privacy::default()
+    };
+    for part in
+        ["1", "1 ", "1.", "a@", "@a.", "2001:", "\\", "DE89 ", "\"a\":[", "\"a\":{", "--a ", "%40"]
+    {
+        let text = part.repeat(20_000 / part.len());
+        assert_eq!(redactor().with(&privacy).text(&text).len(), text.len());
+    }
+}
+
+fn luhn_sum(digits: &str) -> u32 {
+    let weigh = |(nth, digit): (usize, char)| {
+        let weighed = digit.to_digit(10).unwrap() << (nth % 2);
+        weighed / 10 + weighed % 10
+    };
+    digits.chars().rev().enumerate().map(weigh).sum()
+}
+
+fn mod_97(iban: &str) -> u128 {
+    let moved = iban[4..].chars().chain(iban[..4].chars());
+    moved.map(|c| c.to_digit(36).unwrap().to_string()).collect::<String>().parse::<u128>().unwrap()
+        % 97
+}
+
+/// A valid value, with its kind.
+fn personal_value() -> impl Strategy<Value = (&'static str, String)> {
+    let text = |pattern: &'static [&'static str]| {
+        let symbol =
+            |&class: &&'static str| prop::sample::select(class.chars().collect::<Vec<_>>());
+        pattern.iter().map(symbol).collect::<Vec<_>>().prop_map(String::from_iter)
+    };
+    const LETTER: &str = "abcdefhxyz";
+    let card = (prop::sample::select(vec![4000u64, 5100, 2221, 6011]), 0..100_000_000_000u64)
+        .prop_map(|(issuer, rest)| format!("{issuer}{rest:011}"))
+        .prop_map(|start| format!("{start}{}", (10 - luhn_sum(&format!("{start}0")) % 10) % 10));
+    let iban = (0..10u64.pow(14))
+        .prop_map(|n| format!("GB{:02}WEST{n:014}", 98 - mod_97(&format!("GB00WEST{n:014}"))));
+    prop_oneof![
+        text(&[LETTER, "._a1", LETTER, "@", LETTER, ".", "n", "o"]).prop_map(|it| ("email", it)),
+        card.prop_map(|it| ("card", it)),
+        iban.prop_map(|it| ("iban", it)),
+        (1..666, 1..100, 1..10_000).prop_map(|(a, b, c)| ("ssn", format!("{a:03}-{b:02}-{c:04}"))),
+        (200..999, 0..10_000).prop_map(|(a, b)| ("phone", format!("+1 {a} 555 {b:04}"))),
+        (10..127, any::<[u8; 3]>()).prop_map(|(a, [b, c, d])| ("ip", format!("{a}.{b}.{c}.{d}"))),
+        any::<u128>().prop_map(|n| ("ip", std::net::Ipv6Addr::from(1 << 125 | n >> 4).to_string())),
+    ]
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 2_000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn a_mask_of_personal_data_is_another_valid_value((kind, value) in personal_value()) {
+        let mask = with_pack().text(&value);
+        prop_assert_ne!(&mask, &value);
+        prop_assert_eq!(mask.len(), value.len());
+        let is_valid = match kind {
+            "card" => luhn_sum(&mask).is_multiple_of(10) && mask[..4] == value[..4],
+            "iban" => mod_97(&mask) == 1 && mask[..2] == value[..2],
+            "ip" => mask.parse::<std::net::IpAddr>().is_ok(),
+            "phone" => mask[..7] == value[..7] && mask[7..] >= *"2",
+            "ssn" => mask.as_str() < "9" && !mask.starts_with("666") && !mask.contains("-00-"),
+            _ => mask.ends_with(".no") && mask.find('@') == value.find('@'),
+        };
+        prop_assert!(is_valid, "{}", mask);
+    }
+
+    #[test]
+    fn a_stream_is_masked_as_its_whole_text_is((_, value) in personal_value(), size in 1..20usize) {
+        let redactor = redactor().with(&Privacy { personal: true, ..Privacy::default() });
+        let text = format!("Note\n{value}, version 10.20.30.40.");
+        let items: Vec<_> = text.as_bytes().chunks(size).map(String::from_utf8_lossy).collect();
+        let mut list = Payload::of(&items);
+        let events: Vec<_> = wakeline_core::json::children(&list.bytes, 0).map(|it| it.value).collect();
+        redactor.stream(&mut list, events.into_iter(), Extra::default());
+        let items: Vec<String> = serde_json::from_slice(&list.bytes).unwrap();
+        prop_assert_eq!(items.concat(), text.replace(&value, &redactor.text(&value)));
+    }
+}
+
+static EVERY_RULE: std::sync::LazyLock<Redactor> = std::sync::LazyLock::new(|| {
+    redactor().with(&Privacy {
+        personal: true,
+        keys: strings(&["card", "token"]),
+        patterns: strings(&[r"\d+", r"true.{0,4}", r#"card": ?"?([^,]+)"#, r"é\\*\w"]),
+        exceptions: strings(&["api_key"]),
+        ..Privacy::default()
+    })
+});
+
 fn tricky_text() -> impl Strategy<Value = String> {
     let parts = [
         "password",
@@ -236,6 +513,12 @@ fn tricky_text() -> impl Strategy<Value = String> {
         "u00",
         "true",
         "BEGIN PRIVATE KEY-----",
+        "ann@x.no",
+        "4111111111111111",
+        "+4722334455",
+        "10.20.30.40",
+        "phone",
+        "%",
     ];
     prop::collection::vec(prop::sample::select(parts.to_vec()), 0..12)
         .prop_map(|parts| parts.concat())
@@ -261,10 +544,13 @@ proptest! {
     fn masking_keeps_any_json_valid(value in tricky_json()) {
         let masked = redact_with(&value, &["card"]);
         prop_assert_eq!(std::mem::discriminant(&masked), std::mem::discriminant(&value));
+        let masked = EVERY_RULE.text(&value.to_string());
+        prop_assert!(serde_json::from_str::<Value>(&masked).is_ok(), "{}", masked);
     }
 
     #[test]
     fn masking_keeps_the_length_of_any_text(text in tricky_text()) {
         prop_assert_eq!(redactor().text(&text).len(), text.len());
+        prop_assert_eq!(EVERY_RULE.text(&text).len(), text.len());
     }
 }

@@ -74,7 +74,7 @@ impl Run {
 fn name(words: &[String]) -> String {
     let plain = words
         .iter()
-        .take(MAX_NAME_WORDS)
+        .take(if record::current_settings().privacy.structure_only { 1 } else { MAX_NAME_WORDS })
         .filter(|word| *word != "-m")
         .take_while(|word| !word.starts_with('-'));
     let mut name = Vec::new();

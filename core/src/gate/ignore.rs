@@ -19,7 +19,7 @@ static VOLATILE: LazyLock<[Regex; 4]> = LazyLock::new(|| {
     ]
     .map(|pattern| Regex::new(pattern).expect("these patterns are valid"))
 });
-const IGNORED: &str = "[ignored]";
+pub const IGNORED: &str = "[ignored]";
 
 #[derive(Default)]
 pub struct Ignore {

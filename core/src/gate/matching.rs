@@ -2,72 +2,150 @@
 //!
 //! Key order, white space, `1.0` for `1`, null members, the same within JSON that is inside a
 //! string, headers, ports and multipart boundaries do not. Secrets and masks are blanked alike.
+//! What the recording's settings masked beyond secrets is left to [`Holes`].
 
 use std::ops::Range;
 
 use aho_corasick::{AhoCorasick, MatchKind};
+use foldhash::HashMap;
 use serde_json::{Map, Value, json};
 
+use super::holes::{Holes, around_holes};
 use super::ignore::Ignore;
 use super::question::{Asker, Question};
+use super::recorded;
 use crate::model::{Api, Kind, Payload, Step};
-use crate::pipeline::redact;
+use crate::pipeline::redact::{self, Cover};
 
 /// Digits, so that it can stand for a number as well as for a part of a string.
 pub const BLANK: &str = "7105031419262243";
 /// Stands for one character of a mask, which is as long as the text that it hides.
 pub const ANY_CHARACTER: char = '\u{1}';
+const ANY_ESCAPED: &str = r"\u0001";
 
 pub struct Matcher {
     ignore: Ignore,
     /// The masks in a recording's outputs, which a replayed program may pass on anywhere.
     masks: Option<AhoCorasick>,
+    /// For each of those, that it hides a secret, and is blanked like one.
+    is_secret: Vec<bool>,
+    /// By the rule of a mask in a recorded input.
+    covers: HashMap<String, Option<Cover>>,
 }
 
+/// What an input is reduced for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Match,
+    /// A mask that stands where no rule looks may be what was recorded unmasked.
+    LooseMatch,
+    /// What this process's settings mask is blanked too.
+    Message,
+}
+
+/// Bytes, and their masks with the rule of each.
+type Masked<'a> = (&'a [u8], Vec<(Range<usize>, &'a str)>);
+
 struct Input<'a> {
-    bytes: &'a [u8],
-    masked: Vec<Range<usize>>,
+    body: Masked<'a>,
     names: &'a [String],
     api: Option<Api>,
     /// The method and the URL.
-    head: Option<(&'a str, &'a str)>,
+    head: Option<(&'a str, Masked<'a>)>,
+}
+
+impl<'a> Input<'a> {
+    fn of(step: &'a Step) -> Self {
+        let head = step.request.as_ref().map(|head| {
+            let masks = head.url_masks.iter().filter_map(|(at, length, rule)| {
+                let span = *at..at.checked_add(*length)?;
+                head.url.get(span.clone()).map(|_| (span, &rule[..]))
+            });
+            (&head.method[..], (head.url.as_bytes(), masks.collect()))
+        });
+        let body = (&step.input.bytes[..], step.input.masks_with_rules().collect());
+        Self { body, names: &[], api: step.api, head }
+    }
+
+    fn rules(self) -> impl Iterator<Item = &'a str> {
+        let in_url = self.head.into_iter().flat_map(|(_, (_, masks))| masks);
+        self.body.1.into_iter().chain(in_url).map(|(_, rule)| rule)
+    }
+}
+
+/// What takes the place of a span. Of several that start together, the first does.
+#[derive(Clone, Copy)]
+enum Filler<'a> {
+    Hole(&'a Cover),
+    Blank,
+    AnyText,
 }
 
 impl Matcher {
-    pub fn new(ignore: Ignore, masks: &[Vec<u8>]) -> Self {
-        let search = || AhoCorasick::builder().match_kind(MatchKind::LeftmostLongest).build(masks);
-        Self { ignore, masks: (!masks.is_empty()).then(|| search().ok()).flatten() }
+    pub fn new(ignore: Ignore, steps: &[Step]) -> Self {
+        let (masks, is_secret): (Vec<_>, Vec<_>) = (steps.iter().flat_map(recorded::masks))
+            .map(|(mask, rule)| (mask, !redact::is_optional(rule)))
+            .unzip();
+        let search = || AhoCorasick::builder().match_kind(MatchKind::LeftmostLongest).build(&masks);
+        let search = (!masks.is_empty()).then(|| search().ok()).flatten();
+        redact::keep_masks(masks.into_iter());
+        let mut covers = HashMap::default();
+        for rule in steps.iter().flat_map(|step| Input::of(step).rules()) {
+            covers.entry(rule.to_owned()).or_insert_with(|| Cover::of(rule));
+        }
+        Self { ignore, masks: search, is_secret, covers }
     }
 
+    /// Equal to what is asked with the same text, or the same masks.
     pub fn recorded(&self, step: &Step) -> Value {
-        let head = step.request.as_ref().map(|head| (&head.method[..], &head.url[..]));
-        let (bytes, masked) = (&step.input.bytes[..], step.input.masks().collect());
-        self.reduce(Input { bytes, masked, names: &[], api: step.api, head }, false)
+        self.reduce(Input::of(step), Purpose::Match, None)
     }
 
-    /// With `loose`, a mask that stands where no rule looks may be what was recorded unmasked.
-    pub fn asked(&self, question: &Question, loose: bool) -> Value {
+    pub fn asked(&self, question: &Question, purpose: Purpose) -> Value {
         let (names, head) = match &question.asker {
             Asker::Site { redact, .. } => (&redact[..], None),
-            Asker::Exchange { method, url, .. } => (&[][..], Some((&method[..], &url[..]))),
+            Asker::Exchange { method, url, .. } => {
+                (&[][..], Some((&method[..], (url.as_bytes(), Vec::new()))))
+            }
         };
-        let (bytes, api) = (&question.input.0[..], question.api());
-        self.reduce(Input { bytes, masked: Vec::new(), names, api, head }, loose)
+        let body = (&question.input.0[..], Vec::new());
+        self.reduce(Input { body, names, api: question.api(), head }, purpose, None)
+    }
+
+    /// A recorded input and an asked one, each blanked where the other fits the first's masks.
+    pub fn pair(&self, step: &Step, asked: &Value, purpose: Purpose) -> [Value; 2] {
+        let (mut holes, mut asked) = (Holes::default(), asked.clone());
+        let mut recorded = self.reduce(Input::of(step), purpose, Some(&mut holes));
+        holes.fill(&mut recorded, &mut asked);
+        [recorded, asked]
+    }
+
+    pub fn has_holes(&self, step: &Step) -> bool {
+        Input::of(step).rules().any(|rule| self.cover(rule).is_some())
     }
 
     pub fn holds_mask(&self, question: &Question) -> bool {
-        self.masks.as_ref().is_some_and(|masks| masks.is_match(&question.input.0))
+        let texts = [&question.input.0, question.url().unwrap_or_default().as_bytes()];
+        self.masks.as_ref().is_some_and(|masks| texts.iter().any(|text| masks.is_match(text)))
     }
 
-    fn reduce(&self, Input { bytes, masked, names, api, head }: Input, loose: bool) -> Value {
-        let bytes = without_boundary(bytes);
-        // Offsets hold only in the bytes as they were, and the rules find the same masks again.
-        let masked = if matches!(bytes, std::borrow::Cow::Owned(_)) { Vec::new() } else { masked };
-        let mut blanked = self.blanked(&bytes, masked, names, loose);
+    fn cover(&self, rule: &str) -> Option<&Cover> {
+        self.covers.get(rule)?.as_ref()
+    }
+
+    fn reduce<'a>(
+        &'a self,
+        Input { body, names, api, head }: Input,
+        purpose: Purpose,
+        mut holes: Option<&mut Holes<'a>>,
+    ) -> Value {
+        let mut blanked =
+            without_boundary(self.blanked(body, names, purpose, holes.as_deref_mut()));
         crate::json::mend_surrogates(&mut blanked);
         let body = Payload::new(blanked).to_value();
         let mut value = match (api, head, body) {
-            (Some(api), Some((_, url)), Value::Object(mut body)) => {
+            (Some(api), Some((_, (url, _))), Value::Object(mut body)) => {
+                let url = &String::from_utf8_lossy(url);
                 let streams = api.streams(url, &json!({ "stream": body.get("stream") }));
                 body.insert("stream".into(), streams.into());
                 if !body.contains_key("model") {
@@ -76,8 +154,10 @@ impl Matcher {
                 body.into()
             }
             (None, Some((method, url)), body) => {
-                let url = self.blanked(url.as_bytes(), Vec::new(), &[], false);
-                let (address, query) = address(&String::from_utf8_lossy(&url));
+                let url = self.blanked(url, &[], purpose, holes);
+                // No JSON reader undoes the escape here.
+                let url = String::from_utf8_lossy(&url).replace(ANY_ESCAPED, "\u{1}");
+                let (address, query) = address(&url);
                 json!({ "method": method, "url": address, "query": query, "body": body })
             }
             (.., body) => body,
@@ -88,26 +168,37 @@ impl Matcher {
         if value.as_object().is_some_and(Map::is_empty) { Value::Null } else { value }
     }
 
-    fn blanked(
-        &self,
-        bytes: &[u8],
-        mut spans: Vec<Range<usize>>,
+    fn blanked<'a>(
+        &'a self,
+        (bytes, masks): Masked,
         names: &[String],
-        loose: bool,
+        purpose: Purpose,
+        mut holes: Option<&mut Holes<'a>>,
     ) -> Vec<u8> {
-        spans.extend(redact::secrets(bytes, names));
+        let recorded = masks.into_iter().filter_map(|(span, rule)| match self.cover(rule) {
+            Some(cover) if holes.is_some() => Some((span, Filler::Hole(cover))),
+            _ => (!redact::is_optional(rule)).then_some((span, Filler::Blank)),
+        });
+        let private = (purpose == Purpose::Message).then(|| redact::private(bytes));
+        let found = redact::secrets(bytes, names).chain(private.into_iter().flatten());
         let passed_on = self.masks.iter().flat_map(|masks| masks.find_iter(bytes));
-        let mut spans: Vec<_> = (spans.into_iter().map(|span| (span, false)))
-            .chain(passed_on.map(|found| (found.range(), loose)))
-            .collect();
-        spans.sort_by_key(|(span, is_loose)| (span.start, *is_loose));
+        let passed_on = passed_on.filter_map(|mask| match purpose {
+            Purpose::LooseMatch => Some((mask.range(), Filler::AnyText)),
+            _ => self.is_secret[mask.pattern()].then_some((mask.range(), Filler::Blank)),
+        });
+        let mut spans: Vec<_> =
+            recorded.chain(found.map(|span| (span, Filler::Blank))).chain(passed_on).collect();
+        spans.sort_by_key(|(span, _)| span.start);
         let (mut out, mut done) = (Vec::with_capacity(bytes.len()), 0);
-        for (span, is_loose) in spans {
+        for (span, filler) in spans {
             if span.start >= done {
                 out.extend_from_slice(&bytes[done..span.start]);
-                match is_loose {
-                    true => out.extend(br"\u0001".repeat(span.len())),
-                    false => out.extend_from_slice(BLANK.as_bytes()),
+                match (filler, &mut holes) {
+                    (Filler::Hole(cover), Some(holes)) => {
+                        out.extend(holes.add(&bytes[span.clone()], cover).bytes())
+                    }
+                    (Filler::AnyText, _) => out.extend(ANY_ESCAPED.repeat(span.len()).bytes()),
+                    _ => out.extend_from_slice(BLANK.as_bytes()),
                 }
             }
             done = done.max(span.end);
@@ -135,7 +226,7 @@ impl Matcher {
                         *value = inside;
                         self.normalise(value);
                     }
-                    _ => self.ignore.text(text),
+                    _ => around_holes(text, |text| self.ignore.text(text)),
                 }
             }
             _ => {}
@@ -155,17 +246,17 @@ pub fn key(family: &str, reduced: &Value) -> blake3::Hash {
     blake3::hash(&serde_json::to_vec(&(family, reduced)).unwrap_or_default())
 }
 
-fn without_boundary(body: &[u8]) -> std::borrow::Cow<'_, [u8]> {
-    let end = body.starts_with(b"--").then(|| memchr::memmem::find(body, b"\r\n")).flatten();
+fn without_boundary(body: Vec<u8>) -> Vec<u8> {
+    let end = body.starts_with(b"--").then(|| memchr::memmem::find(&body, b"\r\n")).flatten();
     let Some(boundary) = end.filter(|end| (3..=72).contains(end)).map(|end| &body[..end]) else {
-        return body.into();
+        return body;
     };
     let (mut out, mut done) = (Vec::with_capacity(body.len()), 0);
-    for at in memchr::memmem::find_iter(body, boundary) {
+    for at in memchr::memmem::find_iter(&body, boundary) {
         out.extend([&body[done..at], b"--"].concat());
         done = at + boundary.len();
     }
-    [&out, body[done..].trim_ascii_end()].concat().into()
+    [&out, body[done..].trim_ascii_end()].concat()
 }
 
 /// A URL's host and path, and its query by name.

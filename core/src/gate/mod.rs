@@ -8,6 +8,7 @@ mod decision;
 mod difference;
 mod edit;
 pub mod fault;
+mod holes;
 mod ignore;
 mod injection;
 mod matching;

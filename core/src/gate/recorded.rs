@@ -1,11 +1,9 @@
 //! Turns a recorded step into the answer that repeats it.
 
-use serde_json::Value;
-
 use super::answer::{Action, Answer, Bytes, Cause, Output};
 use crate::model::{ResponseHead, Source, Status, Step};
 use crate::pipeline::redact;
-use crate::wire;
+use crate::{json, wire};
 
 /// A shorter mask could be any text.
 const MIN_MASK_BYTES: usize = 4;
@@ -72,18 +70,24 @@ fn response(step: &Step, head: &ResponseHead, is_paced: bool) -> Action {
     Action::Respond { status: head.status, headers, chunks: chunks.collect(), cut }
 }
 
-/// The masks that a program gets when the step is repeated.
-pub fn masks(step: &Step) -> Vec<Vec<u8>> {
-    let output = &step.output;
-    let mut masks: Vec<_> = output.masks().map(|span| output.bytes[span].to_vec()).collect();
-    if !masks.is_empty() && !step.arrivals.is_empty() {
-        // In a stream, a mask may lie in pieces.
-        let whole = step.read_response().map_or(Value::Null, |response| response.body).to_string();
-        let found = redact::secrets(whole.as_bytes(), &[]);
-        masks.retain(|mask| mask.len() >= 4 * MIN_MASK_BYTES);
-        masks.extend(found.map(|span| whole.as_bytes()[span].to_vec()));
+/// The masks that a program gets when the step is repeated, with their rules.
+pub fn masks(step: &Step) -> Vec<(Vec<u8>, &str)> {
+    let (output, bytes) = (&step.output, &step.output.bytes[..]);
+    if output.masks().next().is_none() {
+        return Vec::new();
     }
-    masks.retain(|mask| mask.len() >= MIN_MASK_BYTES);
+    // In a stream or a generator's items, a mask may lie in pieces.
+    let events = match wire::events(step.api, bytes).filter(|_| !step.arrivals.is_empty()) {
+        Some(events) => (events.iter())
+            .filter_map(|event| Some(event.data.first()?.start..event.data.last()?.end))
+            .collect(),
+        None if output.types().contains(&(Vec::new(), "generator".into())) => {
+            json::children(bytes, 0).map(|item| item.value).collect()
+        }
+        None => Vec::new(),
+    };
+    let mut masks = redact::whole_masks(output, events);
+    masks.retain(|(mask, _)| mask.len() >= MIN_MASK_BYTES);
     masks
 }
 

@@ -112,9 +112,13 @@ impl Payload {
     }
 
     pub fn masks(&self) -> impl Iterator<Item = Range<usize>> {
-        self.marks.iter().filter_map(|mark| match mark.kind {
-            MarkKind::Mask { len, .. } => {
-                Some(mark.at..mark.at + len).filter(|span| span.end <= self.bytes.len())
+        self.masks_with_rules().map(|(span, _)| span)
+    }
+
+    pub fn masks_with_rules(&self) -> impl Iterator<Item = (Range<usize>, &str)> {
+        self.marks.iter().filter_map(|mark| match &mark.kind {
+            MarkKind::Mask { len, rule } if mark.at + len <= self.bytes.len() => {
+                Some((mark.at..mark.at + len, &rule[..]))
             }
             _ => None,
         })
@@ -152,5 +156,14 @@ impl Payload {
 
     pub fn is_withheld(&self) -> bool {
         *self == Self::withheld()
+    }
+
+    /// Stands for a value of which only this keyed hash was kept.
+    pub fn hash(hash: &str) -> Self {
+        Self { marks: vec![Mark { at: 0, kind: MarkKind::Type("hash".into()) }], ..Self::of(&hash) }
+    }
+
+    pub fn is_hash(&self) -> bool {
+        self.marks.iter().any(|mark| matches!(&mark.kind, MarkKind::Type(tag) if tag == "hash"))
     }
 }

@@ -70,6 +70,14 @@ pub struct Run {
     pub steps: Vec<Step>,
 }
 
+impl Run {
+    /// Whether its values are keyed hashes, as under `capture = "structure"`.
+    pub fn is_structure_only(&self) -> bool {
+        let mut steps = self.steps.iter().chain([&self.summary.root]);
+        steps.any(|step| step.input.is_hash() || step.output.is_hash())
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Step {
     /// The index of the parent step, which is always lower than this step's.
@@ -223,6 +231,18 @@ pub struct RequestHead {
     pub method: String,
     pub url: String,
     pub headers: Map<String, Value>,
+    /// The masks in the URL that a replay could not find by itself: each one's offset, length and
+    /// rule.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub url_masks: Vec<(usize, usize, String)>,
+}
+
+/// A URL's host and path.
+pub fn address(url: &str) -> &str {
+    let url = url.split(['?', '#']).next().unwrap_or_default();
+    let rest = url.split_once("://").map_or(url, |(_, rest)| rest);
+    let authority = rest.split('/').next().unwrap_or_default();
+    &rest[authority.rfind('@').map_or(0, |at| at + 1)..]
 }
 
 /// The headers describe the stored body, so those about its transfer encoding are left out.

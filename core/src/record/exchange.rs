@@ -9,9 +9,9 @@ use super::ledger::Ledger;
 use super::message::{Headers, News, Outcome, RawRequest};
 use crate::model::{
     Api, Call, Cost, ErrorInfo, Fact, Kind, Payload, RequestHead, ResponseHead, Slot, Status,
-    Timestamp, Usage,
+    Timestamp, Usage, address,
 };
-use crate::pipeline::redact::is_credential_header;
+use crate::pipeline::redact;
 use crate::wire::{Catalog, Reply};
 use crate::{json, wire};
 
@@ -20,6 +20,8 @@ pub struct Exchange {
     method: String,
     /// Redacted.
     url: String,
+    /// Only to know the provider by, whose host may be masked.
+    real_url: String,
     model: Option<String>,
     request_encoding: Option<Value>,
     sent: Payload,
@@ -30,20 +32,23 @@ impl Exchange {
     /// Stores the request's head, and leaves `body` decoded and redacted.
     pub fn begin(request: RawRequest, body: &mut Payload, ledger: &mut Ledger) -> Self {
         let RawRequest { api, method, url, headers, .. } = request;
-        let mut head = RequestHead { method, url, headers: headers.to_map() };
+        let mut head =
+            RequestHead { method, url, headers: headers.to_map(), url_masks: Vec::new() };
         let request_encoding = head.headers.get("content-encoding").cloned();
         head.headers.shift_remove("content-length");
         let mut stored = Payload::of(&head);
-        ledger.learn(&mut stored, Some(&credential_names(&head.headers)));
+        ledger.learn(&mut stored, Some(&credential_names(&head.headers, ledger)));
         let url = json::member(&stored.bytes, "url")
             .and_then(|url| serde_json::from_slice(url).ok())
             .unwrap_or_default();
+        note_url_masks(&mut stored);
         ledger.fact(Fact::Value(Slot::Request, stored));
 
         let mut exchange = Self {
             api,
             method: head.method,
             url,
+            real_url: head.url,
             model: None,
             request_encoding,
             sent: Payload::default(),
@@ -98,7 +103,7 @@ impl Exchange {
         catalog: &Catalog,
     ) -> Call {
         call(
-            catalog.provider(api, &self.url),
+            catalog.provider(api, &self.real_url),
             self.model.as_deref(),
             reply,
             billed,
@@ -134,7 +139,7 @@ impl Exchange {
         if decode(headers.get("content-encoding"), &mut body.payload, &mut body.ends) {
             headers.shift_remove("content-encoding");
         }
-        let names = credential_names(&headers);
+        let names = credential_names(&headers, ledger);
         let mut head = Payload::of(&ResponseHead { status, headers });
         ledger.learn(&mut head, Some(&names));
         ledger.fact(Fact::Value(Slot::Response, head));
@@ -189,10 +194,7 @@ impl Exchange {
 
 /// The model that was asked for, or else the method and the address without its query.
 pub fn name(model: Option<String>, method: &str, url: &str) -> String {
-    model.unwrap_or_else(|| {
-        let address = url.split(['?', '#']).next().unwrap_or_default();
-        format!("{method} {}", address.split_once("://").map_or(address, |(_, rest)| rest))
-    })
+    model.unwrap_or_else(|| format!("{method} {}", address(url)))
 }
 
 /// Reads the result of a model call that used no HTTP.
@@ -265,6 +267,30 @@ pub fn decode(encoding: Option<&Value>, body: &mut Payload, ends: &mut [usize]) 
     true
 }
 
-fn credential_names(headers: &Map<String, Value>) -> Vec<String> {
-    headers.keys().filter(|name| is_credential_header(name)).cloned().collect()
+fn credential_names(headers: &Map<String, Value>, ledger: &Ledger) -> Vec<String> {
+    headers.keys().filter(|name| ledger.redactor.hides_header(name)).cloned().collect()
+}
+
+/// A reader gets the head without its marks, so those that a replay needs become a member of it.
+fn note_url_masks(head: &mut Payload) {
+    let mut masks =
+        head.masks_with_rules().filter(|(_, rule)| redact::is_optional(rule)).peekable();
+    let is_url = |member: &json::Child| &head.bytes[member.key.clone()] == b"url";
+    let url = masks.peek().and_then(|_| json::children(&head.bytes, 0).find(is_url));
+    let Some(json::Child { value: url, .. }) = url else { return };
+    let offset = |at: usize| {
+        let start = [&head.bytes[url.start..at], b"\""].concat();
+        serde_json::from_slice(&start).ok().map(|start: String| start.len())
+    };
+    let masks: Vec<_> = (masks.filter(|(span, _)| url.contains(&span.start)))
+        .filter_map(|(span, rule)| {
+            let start = offset(span.start)?;
+            Some((start, offset(span.end)? - start, rule))
+        })
+        .collect();
+    if !masks.is_empty() {
+        let member = format!(r#","url_masks":{}}}"#, serde_json::json!(masks));
+        head.bytes.pop();
+        head.bytes.extend(member.bytes());
+    }
 }

@@ -2,14 +2,14 @@
 
 use super::message::Site;
 use crate::model::{Fact, Payload, Slot, StepId};
-use crate::pipeline::redact::{Extra, Redactor};
+use crate::pipeline::redact::{Extra, Known, Redactor};
 
 pub struct Ledger<'a> {
     facts: &'a mut Vec<(StepId, Fact)>,
     pub step: StepId,
     pub redactor: &'a Redactor,
     names: &'a [String],
-    known: &'a mut Vec<Vec<u8>>,
+    known: &'a mut Vec<Known>,
 }
 
 impl<'a> Ledger<'a> {
@@ -18,7 +18,7 @@ impl<'a> Ledger<'a> {
         step: StepId,
         redactor: &'a Redactor,
         site: Option<&'a Site>,
-        known: &'a mut Vec<Vec<u8>>,
+        known: &'a mut Vec<Known>,
     ) -> Self {
         Self { facts, step, redactor, names: site.map_or(&[], |site| &site.redact), known }
     }

@@ -55,7 +55,9 @@ pub(super) fn host() -> Host {
 
 /// The settings as they are given now, with where each comes from.
 pub fn resolve_settings() -> Resolved {
-    settings::resolve(&lock(&ARGUMENTS)).expect("`configure` keeps only arguments that it checked")
+    settings::resolve(&lock(&ARGUMENTS))
+        .inspect(|resolved| crate::pipeline::redact::adopt(&resolved.settings.privacy))
+        .expect("`configure` keeps only arguments that it checked")
 }
 
 /// Adds to the earlier arguments; a null takes one back. On an error nothing changes.

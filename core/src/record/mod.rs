@@ -33,6 +33,7 @@ mod trial;
 mod turn;
 mod unstored;
 mod warning;
+mod withholding;
 mod writer;
 
 pub use begin::{Begun, Request, begin, begin_exchange, want_hooks, wants_exchange};

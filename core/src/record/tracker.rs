@@ -15,12 +15,13 @@ use super::ledger::Ledger;
 use super::message::{Begin, Ending, Message, News, Outcome, Role, Site, Subject};
 use super::recent::Recent;
 use super::sessions::{Past, Sessions};
+use super::withholding;
 use crate::json;
 use crate::model::{
     Api, Chunk, Cost, Fact, Kind, Label, Payload, Process, RunId, Slot, Source, Status, StepId,
     Timestamp, Usage,
 };
-use crate::pipeline::redact::Redactor;
+use crate::pipeline::redact::{Known, Redactor, Structure};
 use crate::settings::Settings;
 
 /// What the writer lends the tracker for one batch.
@@ -48,6 +49,8 @@ pub struct Tracker {
     /// For the writer to take: runs that are kept or not whatever the rate, and steps past the limit.
     pub decisions: Vec<(RunId, bool)>,
     pub refused: u64,
+    /// Set while the settings keep no content. Every chunk passes it on its way out.
+    structure: Option<Structure>,
 }
 
 struct Open {
@@ -58,7 +61,7 @@ struct Open {
     run_started: Timestamp,
     site: Option<Arc<Site>>,
     /// The secrets that were masked in its input.
-    known: Vec<Vec<u8>>,
+    known: Vec<Known>,
     exchange: Option<Box<Exchange>>,
     /// What a generator has yielded.
     items: Option<Box<Body>>,
@@ -77,6 +80,7 @@ impl Tracker {
 
     pub fn read(&mut self, message: Message, tools: Tools) {
         let Message { run, step, clock, news } = message;
+        self.structure = tools.redactor.structure();
         match news {
             News::Begin(begin) => self.begin(run, step, clock, begin, tools),
             News::End(ending) => self.end(run, step, clock, ending, tools),
@@ -87,8 +91,8 @@ impl Tracker {
                 let (site, known) =
                     open.map_or((None, &mut none), |open| (open.site.as_deref(), &mut open.known));
                 let mut ledger = Ledger::new(&mut self.facts, step, tools.redactor, site, known);
-                ledger.value(Slot::Notes, notes);
-                ledger.value(Slot::Error, error);
+                ledger.value(Slot::Notes, withholding::notes(site, notes));
+                ledger.value(Slot::Error, withholding::error(site, error));
                 self.file(self.grouping.home(run));
             }
             news => match (news, self.open.get_mut(&(run, step))) {
@@ -300,6 +304,7 @@ impl Tracker {
             self.open.remove(&(run, StepId::HOST));
         }
         let (mut ending, elapsed) = (Outcome::from(ending), clock - open.clock);
+        ending.error = withholding::error(open.site.as_deref(), ending.error);
         let (home, ended) = (self.grouping.home(run), open.started.plus(elapsed));
         let mut ledger = Ledger::new(
             &mut self.facts,
@@ -332,6 +337,9 @@ impl Tracker {
             ledger.fact(Fact::Call(call));
             reply
         });
+        if let Some(reply) = reply.as_ref().filter(|_| self.structure.is_some()) {
+            withholding::said(reply).into_iter().for_each(|said| ending.output.bytes = said);
+        }
         let keeps_output = open.site.as_ref().is_none_or(|site| site.capture_output);
         if open.role == Role::Adoption
             && let Some(host) = self.open.get_mut(&(run, StepId::HOST))
@@ -406,6 +414,7 @@ impl Tracker {
     /// For the process's exit. Each response and generator that was begun and left ends as
     /// cancelled, with what it gave.
     pub fn finish(&mut self, tools: Tools) {
+        self.structure = tools.redactor.structure();
         let last_sign = |open: &Open| {
             let body = open
                 .exchange
@@ -423,7 +432,11 @@ impl Tracker {
 
     pub fn take_chunks(&mut self) -> impl Iterator<Item = Chunk> + use<> {
         self.facts.clear();
-        self.batch.take()
+        let structure = self.structure;
+        self.batch.take().map(move |mut chunk| {
+            structure.iter().for_each(|structure| structure.strip(&mut chunk));
+            chunk
+        })
     }
 }
 

@@ -1,7 +1,6 @@
 //! A trial: one `record`, `replay`, `mock`, `fault` or `offline` block, with its rules and its run.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Deserialize;
@@ -121,7 +120,7 @@ impl Setup {
                 .map_or(name.into(), |path| path.display().to_string()),
             false => format!("run {}", &run.summary.id.to_string()[..8]),
         };
-        Ok(Original { run: Arc::new(run), label, advice })
+        Original::new(run, label, advice)
     }
 
     fn default_name(&self) -> &str {

@@ -137,7 +137,7 @@ impl Writer {
             if reached.is_err() && !self.outlet.has_exporters() {
                 return reached;
             }
-            let redactor = Redactor::new(self.mask_key);
+            let redactor = Redactor::new(self.mask_key).with(&settings.privacy);
             let past = |filter: &Filter| sink.newest(filter);
             let tools = Tools { redactor: &redactor, settings: &settings, past: &past };
             while self.outlet.queue_bytes < BATCH_BYTES

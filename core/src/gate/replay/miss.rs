@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use serde_json::Value;
 
 use super::{MAX_COMPARED, Original, Place, Replay, family, family_of};
+use crate::gate::matching::Purpose;
 use crate::gate::{Question, difference};
 use crate::model::Kind;
 
@@ -25,10 +26,11 @@ impl Replay {
         candidates.sort_by_key(|&index| self.is_used[index]);
         candidates.truncate(MAX_COMPARED);
 
-        let asked = self.matcher.asked(question, false);
+        let asked = self.matcher.asked(question, Purpose::Message);
+        let pair = |index: usize| self.matcher.pair(&run.steps[index], &asked, Purpose::Message);
         let nearest = candidates.into_iter().min_by_key(|&index| {
-            let reduced = self.reduced(index);
-            let differences = difference::between(&reduced, &asked);
+            let [recorded, asked] = pair(index);
+            let differences = difference::between(&recorded, &asked);
             let likeness: usize = differences.iter().map(|it| it.likeness()).sum();
             (self.is_used[index], differences.len(), Reverse(likeness), index)
         });
@@ -47,7 +49,12 @@ impl Replay {
             (_, Some(_)) => {}
         }
         if let Some(index) = nearest.filter(|_| !matches!(place, Place::UsedUp)) {
-            lines.extend(comparison(index, &self.reduced(index), &asked));
+            let [recorded, asked] = pair(index);
+            let compared = comparison(index, &recorded, &asked);
+            if compared.is_empty() && !self.is_used[index] {
+                lines.push(format!("  nearest is step {index}, which differs in a masked value"));
+            }
+            lines.extend(compared);
         }
         lines.push(format!("  {advice}"));
         lines.join("\n")

@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use super::answer::Answer;
 use super::ignore::Ignore;
-use super::matching::{self, Matcher};
+use super::matching::{self, Matcher, Purpose};
 use super::options::Options;
 use super::question::{Form, Question};
 use super::report::Saved;
@@ -28,6 +28,18 @@ pub struct Original {
     pub label: String,
     /// How to record it again.
     pub advice: String,
+}
+
+impl Original {
+    pub fn new(run: Run, label: String, advice: String) -> Result<Self> {
+        if run.is_structure_only() {
+            return Err(Error::Usage(format!(
+                "cannot replay {label}: it was recorded with capture = \"structure\", and holds \
+                 hashes in place of its inputs and answers. Record it again with capture = \"full\""
+            )));
+        }
+        Ok(Self { run: Arc::new(run), label, advice })
+    }
 }
 
 pub struct Replay {
@@ -79,8 +91,7 @@ impl Replay {
         let live = live.ok_or_else(|| Error::Usage("live takes llm, tool and http".into()))?;
         let fork = options.from.as_deref().map(|from| fork(&original, from, &live)).transpose()?;
 
-        let masks: Vec<_> = steps.iter().flat_map(recorded::masks).collect();
-        let matcher = Matcher::new(Ignore::new(&options.ignore)?, &masks);
+        let matcher = Matcher::new(Ignore::new(&options.ignore)?, steps);
         let mut by_input = HashMap::<_, VecDeque<_>>::default();
         let mut by_family = HashMap::<_, VecDeque<_>>::default();
         let mut children = vec![Vec::new(); steps.len()];
@@ -112,7 +123,8 @@ impl Replay {
 
     pub fn locate(&mut self, question: &Question) -> Place {
         let family = family_of(question);
-        let key = matching::key(&family, &self.matcher.asked(question, false));
+        let asked = self.matcher.asked(question, Purpose::Match);
+        let key = matching::key(&family, &asked);
         let next = |queue: &mut VecDeque<usize>| {
             while queue.pop_front_if(|index| self.is_used[*index]).is_some() {}
             queue.front().copied()
@@ -122,14 +134,16 @@ impl Replay {
             return Place::Same(index);
         }
         let like = self.by_family.get_mut(&family).and_then(next);
-        if like.is_some() && self.matcher.holds_mask(question) {
-            let asked = self.matcher.asked(question, true);
-            let is_same = |&&index: &&usize| {
-                !self.is_used[index] && difference::between(&self.reduced(index), &asked).is_empty()
-            };
-            if let Some(&index) = self.by_family[&family].iter().take(MAX_COMPARED).find(is_same) {
-                return Place::Same(index);
-            }
+        let loosely = || {
+            let asked = || self.matcher.asked(question, Purpose::LooseMatch);
+            let asked = self.matcher.holds_mask(question).then(asked)?;
+            self.fitting(&family, question, &asked, |_| true)
+        };
+        let has_holes = |step: &Step| self.matcher.has_holes(step);
+        if let Some(index) =
+            like.and_then(|_| self.fitting(&family, question, &asked, has_holes).or_else(loosely))
+        {
+            return Place::Same(index);
         }
         if equal.is_some() { Place::UsedUp } else { like.map_or(Place::Unknown, Place::Like) }
     }
@@ -158,7 +172,7 @@ impl Replay {
         for skipped in self.skip(index) {
             run.steps[skipped].call.iter().for_each(|call| self.saved.add(call));
         }
-        self.stand_ins.extend(recorded::masks(step));
+        self.stand_ins.extend(recorded::masks(step).into_iter().map(|(mask, _)| mask));
         self.stand_ins.extend(step.output.is_cut().then(|| b"[cut: ".to_vec()));
         Ok(Some(answer))
     }
@@ -232,8 +246,23 @@ impl Replay {
         self.fork.is_some() || !self.live.is_empty()
     }
 
-    fn reduced(&self, index: usize) -> Value {
-        self.matcher.recorded(&self.original.run.steps[index])
+    /// The unused step whose masks `asked` fits. Masks keep lengths, so of several the likeliest is
+    /// one as long as the question.
+    fn fitting(
+        &self,
+        family: &str,
+        question: &Question,
+        asked: &Value,
+        is_wanted: impl Fn(&Step) -> bool,
+    ) -> Option<usize> {
+        let steps = &self.original.run.steps;
+        let unused = self.by_family[family].iter().copied().filter(|&index| !self.is_used[index]);
+        let mut candidates: Vec<_> = unused.take(MAX_COMPARED).collect();
+        candidates.sort_by_key(|&index| steps[index].input.bytes.len() != question.input.0.len());
+        candidates.into_iter().filter(|&index| is_wanted(&steps[index])).find(|&index| {
+            let [recorded, asked] = self.matcher.pair(&steps[index], asked, Purpose::Match);
+            difference::between(&recorded, &asked).is_empty()
+        })
     }
 }
 

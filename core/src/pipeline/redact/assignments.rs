@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::names::{self, Secrecy};
-use super::{Span, starts_word, tokens};
+use super::{Rule, Span, starts_word, tokens};
 use crate::json;
 
 const MAX_NAME_BYTES: usize = 80;
@@ -26,7 +26,38 @@ pub fn find(text: &[u8], extra_names: &[String], spans: &mut Vec<Span>) {
     }
 }
 
-fn assignment(text: &[u8], separator: usize, extra_names: &[String], spans: &mut Vec<Span>) {
+/// The values of `names`, where `is_wanted` accepts the `:` or `=` after one, and as options.
+pub fn named(
+    text: &[u8],
+    names: &[String],
+    is_wanted: impl Fn(usize) -> bool,
+    push: &mut impl FnMut(Range<usize>),
+) {
+    let mut done = 0;
+    for separator in memchr::memchr2_iter(b':', b'=', text) {
+        let (before, quoted) = before_separator(text, separator);
+        if separator >= done
+            && names.iter().any(|name| ends_with_name(before, name, quoted))
+            && is_wanted(separator)
+        {
+            done = values(text, json::skip_space(text, separator + 1), quoted, push);
+        }
+    }
+    for dashes in memchr::memmem::find_iter(text, b"--") {
+        let name = flag_name(text, dashes + 2);
+        let end = dashes + 2 + name.len();
+        if names.iter().any(|known| name.eq_ignore_ascii_case(known.as_bytes())) {
+            let value = match text.get(end) {
+                Some(b'=') => value_at(text, end + 1, false),
+                _ => flag_value(text, end),
+            };
+            value.into_iter().for_each(|value| push(value.range));
+        }
+    }
+}
+
+/// The text up to the end of the name before `separator`, and whether that is in quotes.
+fn before_separator(text: &[u8], separator: usize) -> (&[u8], bool) {
     let mut before = text[..separator].strip_suffix(b" ").unwrap_or(&text[..separator]);
     let quoted = matches!(before.last(), Some(b'"' | b'\''));
     if quoted {
@@ -35,14 +66,30 @@ fn assignment(text: &[u8], separator: usize, extra_names: &[String], spans: &mut
             before = unescaped;
         }
     }
+    (before, quoted)
+}
+
+/// The value at `at`, or all that it holds. Returns how far it read.
+fn values(
+    text: &[u8],
+    at: usize,
+    after_quoted_name: bool,
+    push: &mut impl FnMut(Range<usize>),
+) -> usize {
+    match text.get(at) {
+        Some(b'{' | b'[') if after_quoted_name => leaves(text, at, push),
+        _ => value_at(text, at, after_quoted_name).map_or(at, |Value { range, .. }| {
+            push(range.clone());
+            range.end
+        }),
+    }
+}
+
+fn assignment(text: &[u8], separator: usize, extra_names: &[String], spans: &mut Vec<Span>) {
+    let (before, quoted) = before_separator(text, separator);
     let after = json::skip_space(text, separator + 1);
     if extra_names.iter().any(|name| ends_with_name(before, name, quoted)) {
-        let mut push = |range| spans.push(Span { range, rule: "name" });
-        match text.get(after) {
-            Some(b'{' | b'[') if quoted => leaves(text, after, &mut push),
-            _ => value_at(text, after, quoted).into_iter().for_each(|value| push(value.range)),
-        }
-        return;
+        return values(text, after, quoted, &mut |range| spans.push(Span::new(range, Rule::Own)));
     }
     if !names::may_be_secret(before) {
         return;
@@ -64,32 +111,39 @@ fn assignment(text: &[u8], separator: usize, extra_names: &[String], spans: &mut
         Secrecy::InQuery => is_setting && looks_random(secret),
     };
     if is_secret && !is_placeholder(secret) {
-        spans.push(Span { range: value.range, rule: "name" });
+        spans.push(Span::new(value.range, Rule::Name));
     }
 }
 
 /// The secret that follows a command-line option whose name starts at `at`.
 pub fn after_flag(text: &[u8], at: usize) -> Option<Span> {
-    let end =
-        at + text[at..].iter().take(MAX_NAME_BYTES).take_while(|&&byte| is_name_byte(byte)).count();
-    let name = &text[at..end];
+    let name = flag_name(text, at);
     let secrecy = names::may_be_secret(name).then(|| names::secrecy(name))??;
-    // The value is the next word of a command, or the next element of an argument list.
-    let rest = &text[end..];
+    let value = flag_value(text, at + name.len())?;
+    let secret = &text[value.range.clone()];
+    let is_secret = match secrecy {
+        Secrecy::Always => value.quoted || !is_word_or_code(secret),
+        Secrecy::IfRandom | Secrecy::InQuery => looks_random(secret),
+    };
+    (is_secret && !is_placeholder(secret)).then_some(Span::new(value.range, Rule::Name))
+}
+
+fn flag_name(text: &[u8], at: usize) -> &[u8] {
+    let name = text[at..].iter().take(MAX_NAME_BYTES).take_while(|&&byte| is_name_byte(byte));
+    &text[at..at + name.count()]
+}
+
+/// The next word of a command, or the next element of an argument list, unless it is an option.
+fn flag_value(text: &[u8], name_end: usize) -> Option<Value> {
+    let rest = &text[name_end..];
     let closing = rest.iter().take_while(|byte| b"\\\"'".contains(byte)).count();
     let gap = match rest[closing..] {
         [b' ', ..] if closing == 0 => 1,
         [b',', ..] if closing > 0 => closing + 1,
         _ => return None,
     };
-    let value = value_at(text, json::skip_space(text, end + gap), closing > 0)?;
-    let secret = &text[value.range.clone()];
-    let is_secret = match secrecy {
-        Secrecy::Always => value.quoted || !is_word_or_code(secret),
-        Secrecy::IfRandom | Secrecy::InQuery => looks_random(secret),
-    };
-    (is_secret && !secret.starts_with(b"-") && !is_placeholder(secret))
-        .then_some(Span { range: value.range, rule: "name" })
+    value_at(text, json::skip_space(text, name_end + gap), closing > 0)
+        .filter(|value| !text[value.range.clone()].starts_with(b"-"))
 }
 
 /// The password of `scheme://user:password@host`, or a lone user that is really a token.
@@ -105,7 +159,7 @@ fn user_part(text: &[u8], at: usize) -> Option<Span> {
         _ => return None,
     };
     (!is_placeholder(&user_part[start..]))
-        .then_some(Span { range: at + start..at + user_part.len(), rule: "url" })
+        .then_some(Span::new(at + start..at + user_part.len(), Rule::Url))
 }
 
 /// Whether this is `8080?email=a`, the rest of an address with no user part.
@@ -174,16 +228,16 @@ fn quoted_end(text: &[u8], start: usize, quote: u8, escapes: usize) -> usize {
     text.len()
 }
 
-/// Every string and number inside the object or array at `at`.
-fn leaves(text: &[u8], mut at: usize, push: &mut impl FnMut(Range<usize>)) {
+/// Every string and number inside the object or array at `at`. Returns how far it read.
+fn leaves(text: &[u8], mut at: usize, push: &mut impl FnMut(Range<usize>)) -> usize {
     let mut depth = 0usize;
     while at < text.len() {
         match text[at] {
             b'{' | b'[' => depth += 1,
-            b'}' | b']' if depth == 1 => return,
+            b'}' | b']' if depth == 1 => break,
             b'}' | b']' => depth -= 1,
             b'"' | b'\'' | b'\\' | b'0'..=b'9' => {
-                let Some(value) = value_at_leaf(text, at) else { return };
+                let Some(value) = value_at_leaf(text, at) else { break };
                 let closing = if value.quoted { value.range.start - at } else { 0 };
                 at = value.range.end + closing;
                 if text.get(json::skip_space(text, at)) != Some(&b':') {
@@ -195,6 +249,7 @@ fn leaves(text: &[u8], mut at: usize, push: &mut impl FnMut(Range<usize>)) {
         }
         at += 1;
     }
+    at
 }
 
 fn value_at_leaf(text: &[u8], at: usize) -> Option<Value> {

@@ -6,8 +6,8 @@ const MARKER: &[u8] = b"MASKED";
 /// The marker is written only where enough keyed characters remain to tell masks apart.
 const MIN_MARKED: usize = 14;
 
-const DIGITS: &[u8] = b"0123456789";
-const LOWER: &[u8] = b"abcdefghijklmnopqrstuvwxyz";
+pub const DIGITS: &[u8] = b"0123456789";
+pub const LOWER: &[u8] = b"abcdefghijklmnopqrstuvwxyz";
 const UPPER: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZ";
 const SYMBOLS: &[u8] = b"!#$%*^~";
 /// These give a value its structure, and stay.
@@ -17,7 +17,7 @@ pub fn mask(key: &[u8; 32], secret: &mut [u8]) {
     let public = tokens::public_prefix(secret);
     let secret = &mut secret[public..];
     let length = secret.len();
-    let is_number = secret.first().is_some_and(u8::is_ascii_digit)
+    let is_number = matches!(secret, [b'0'..=b'9' | b'-', ..])
         && (secret.contains(&b'.') || secret.contains(&b'+') || secret.contains(&b'-'))
         && std::str::from_utf8(secret)
             .is_ok_and(|text| text.parse::<f64>().is_ok_and(f64::is_finite));
@@ -35,20 +35,25 @@ pub fn mask(key: &[u8; 32], secret: &mut [u8]) {
         noise.fill(&mut picks);
         for (nth, (&at, pick)) in places.iter().zip(&picks).enumerate() {
             let alphabet = match original[nth] {
-                // A JSON number cannot start with a zero.
-                b'0'..=b'9' if nth == 0 => &DIGITS[1..],
-                b'0'..=b'9' => DIGITS,
                 b'a'..=b'f' if is_hex => &LOWER[..6],
                 b'A'..=b'F' if is_hex => &UPPER[..6],
-                b'A'..=b'Z' => UPPER,
-                b'a'..=b'z' | 0x80.. => LOWER,
-                _ => SYMBOLS,
+                byte => alphabet(byte, nth == 0).unwrap_or(SYMBOLS),
             };
             secret[at] = alphabet[usize::from(*pick) % alphabet.len()];
         }
     }
     if places.len() >= MIN_MARKED && !is_hex {
         places.iter().zip(MARKER).for_each(|(&at, &letter)| secret[at] = letter);
+    }
+}
+
+/// What a byte may become; `None` if it stays. A JSON number cannot start with a zero.
+pub fn alphabet(byte: u8, is_first: bool) -> Option<&'static [u8]> {
+    match byte {
+        b'0'..=b'9' => Some(&DIGITS[usize::from(is_first)..]),
+        b'A'..=b'Z' => Some(UPPER),
+        b'a'..=b'z' | 0x80.. => Some(LOWER),
+        _ => (!SEPARATORS.contains(&byte)).then_some(SYMBOLS),
     }
 }
 

@@ -1,62 +1,144 @@
-//! Masks secrets before anything leaves the writer.
+//! Masks secrets, and what the settings add to them, before anything leaves the writer.
 //!
 //! The rules read raw bytes, so they reach JSON inside strings, URLs, stacks and bodies of any
 //! format alike. A mask is as long as what it replaces and leaves quotes and escapes alone, so JSON
 //! stays valid and a stream keeps its framing.
 
 mod assignments;
+mod escapes;
+mod keys;
 mod mask;
 mod names;
+mod patterns;
+mod personal;
+mod recorded;
+mod rules;
 mod streams;
+mod structure;
 mod tokens;
 
+use std::borrow::Cow;
 use std::ops::Range;
+use std::sync::{Arc, LazyLock};
 
 use crate::model::{Mark, MarkKind, Payload};
+use crate::settings::Privacy;
+use personal::Kind;
+use rules::{Form, Rules};
 
-pub use names::is_credential_header;
+pub use recorded::{Cover, is_optional, keep_masks, whole_masks};
+pub use rules::adopt;
+pub use structure::{Structure, error_type};
 
 const MAX_KNOWN: usize = 64;
+/// The deepest JSON inside strings whose escapes are undone.
+const MAX_NESTING: usize = 6;
 
-/// What to mask in one step, beyond the default rules.
+static DEFAULT: LazyLock<Arc<Rules>> = LazyLock::new(Arc::default);
+
+/// What to mask in one step, beyond the rules.
 #[derive(Clone, Copy, Default)]
 pub struct Extra<'a> {
     /// Names whose values are masked, whatever they hold.
     pub names: &'a [String],
-    /// Secrets met earlier in the step, which a reply or an error may repeat in any context.
-    pub known: &'a [Vec<u8>],
+    pub known: &'a [Known],
+}
+
+/// A value masked earlier in a step, which a reply or an error may repeat in any context.
+pub struct Known {
+    value: Vec<u8>,
+    kind: Option<Kind>,
+}
+
+/// Of two that find the same span, the earlier is recorded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Rule {
+    /// A name in the settings.
+    Key,
+    Token,
+    PrivateKey,
+    /// A name in [`Extra`].
+    Own,
+    Name,
+    Url,
+    Pattern(usize),
+    Personal(Kind),
+    Repeat,
+}
+
+impl Rule {
+    fn is_optional(self) -> bool {
+        matches!(self, Self::Key | Self::Pattern(_) | Self::Personal(_))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 struct Span {
     range: Range<usize>,
-    rule: &'static str,
+    rule: Rule,
+    /// Personal data keeps its shape, whichever rule found it.
+    kind: Option<Kind>,
+}
+
+impl Span {
+    fn new(range: Range<usize>, rule: Rule) -> Self {
+        Self { range, rule, kind: if let Rule::Personal(kind) = rule { Some(kind) } else { None } }
+    }
+
+    fn moved(self, by: usize) -> Self {
+        Self { range: self.range.start + by..self.range.end + by, ..self }
+    }
 }
 
 pub struct Redactor {
     key: [u8; 32],
+    rules: Arc<Rules>,
 }
 
 impl Redactor {
+    /// With the default rules alone.
     pub fn new(key: [u8; 32]) -> Self {
-        Self { key }
+        Self { key, rules: DEFAULT.clone() }
+    }
+
+    pub fn with(self, privacy: &Privacy) -> Self {
+        Self { rules: Rules::of(privacy), ..self }
+    }
+
+    /// What takes the content out of facts, if the settings want none kept.
+    pub fn structure(&self) -> Option<Structure> {
+        self.rules.privacy.structure_only.then(|| Structure::new(&self.key))
+    }
+
+    pub fn hides_header(&self, name: &str) -> bool {
+        names::is_credential_header(name) && !self.rules.excepts_name(name)
     }
 
     pub fn payload(&self, payload: &mut Payload, extra: Extra) {
-        let spans = find(&payload.bytes, extra);
+        let spans = self.rules.find(&payload.bytes, Form::Document, extra);
         self.apply(payload, spans);
     }
 
     /// Masks like [`Redactor::payload`], and adds what it masked to `known`.
-    pub fn learn(&self, payload: &mut Payload, names: &[String], known: &mut Vec<Vec<u8>>) {
-        let spans = find(&payload.bytes, Extra { names, known });
-        for span in &spans {
-            let secret = tokens::without_scheme(&payload.bytes[span.range.clone()]);
+    pub fn learn(&self, payload: &mut Payload, names: &[String], known: &mut Vec<Known>) {
+        let spans = self.rules.find(&payload.bytes, Form::Document, Extra { names, known });
+        for &Span { ref range, rule, kind } in &spans {
+            let value = tokens::without_scheme(&payload.bytes[range.clone()]);
             // A plain word that served as a password is a secret only where it is named as one.
             let distinctive =
-                secret.len() >= if secret.iter().any(u8::is_ascii_digit) { 6 } else { 16 };
-            if distinctive && known.len() < MAX_KNOWN && !known.iter().any(|k| k == secret) {
-                known.push(secret.to_vec());
+                value.len() >= if value.iter().any(u8::is_ascii_digit) { 6 } else { 16 };
+            // Customers' data is plentiful, and must leave room for the secrets.
+            let room = if rule.is_optional() { MAX_KNOWN / 2 } else { MAX_KNOWN };
+            let is_evident = || {
+                matches!(rule, Rule::Personal(_))
+                    && personal::kind_at(value, 0..value.len()).is_some()
+            };
+            if distinctive
+                && known.len() < room
+                && !known.iter().any(|known| known.value == value)
+                && !is_evident()
+            {
+                known.push(Known { value: value.to_vec(), kind });
             }
         }
         self.apply(payload, spans);
@@ -70,15 +152,27 @@ impl Redactor {
         events: impl Iterator<Item = Range<usize>>,
         extra: Extra,
     ) {
-        let mut spans = find(&payload.bytes, extra);
-        for channel in streams::channels(&payload.bytes, events) {
+        let events: Vec<_> = events.collect();
+        let mut spans = self.rules.find(&payload.bytes, Form::Events(&events), extra);
+        let channels = streams::channels(&payload.bytes, events.into_iter());
+        // A delta alone can look like a phone number that the whole text shows it is not.
+        let needs_whole = |span: &Span| matches!(span.rule, Rule::Pattern(_) | Rule::Personal(_));
+        if spans.iter().any(needs_whole) {
+            let mut deltas: Vec<_> = channels.iter().flat_map(streams::Channel::deltas).collect();
+            deltas.sort_by_key(|delta| delta.start);
+            spans.retain(|span| {
+                let next = deltas.get(deltas.partition_point(|delta| delta.end < span.range.end));
+                !needs_whole(span) || next.is_none_or(|delta| delta.start > span.range.start)
+            });
+        }
+        for channel in channels {
             let mut text = channel.text(&payload.bytes);
-            for Span { range, rule } in find(&text, extra) {
-                mask::mask(&self.key, &mut text[range.clone()]);
-                for (from, to) in channel.locate(range) {
+            for span in self.rules.find(&text, Form::Escaped, extra) {
+                let rule = self.mask(&span, &mut text);
+                for (from, to) in channel.locate(span.range) {
                     payload.bytes[to.clone()].copy_from_slice(&text[from]);
                     spans.retain(|span| span.range.start < to.start || span.range.end > to.end);
-                    payload.marks.push(mark(to, rule));
+                    payload.marks.push(mark(to, rule.clone()));
                 }
             }
         }
@@ -93,50 +187,72 @@ impl Redactor {
     }
 
     fn apply(&self, payload: &mut Payload, spans: Vec<Span>) {
-        for Span { range, rule } in spans {
-            mask::mask(&self.key, &mut payload.bytes[range.clone()]);
-            payload.marks.push(mark(range, rule));
+        for span in spans {
+            let rule = self.mask(&span, &mut payload.bytes);
+            payload.marks.push(mark(span.range, rule));
+        }
+    }
+
+    /// Masks a span of `text`, and returns its rule as a mark records it.
+    fn mask(&self, span: &Span, text: &mut [u8]) -> Cow<'static, str> {
+        let value = &mut text[span.range.clone()];
+        match span.kind {
+            _ if span.rule.is_optional() && recorded::is_replayed(value) => {}
+            Some(kind) => personal::mask(&self.key, kind, value),
+            None if matches!(span.rule, Rule::Token | Rule::PrivateKey) => {
+                mask::mask(&self.key, value)
+            }
+            None => self.mask_to_fit(value),
+        }
+        match span.rule {
+            Rule::Key => "key",
+            Rule::Token => "token",
+            Rule::PrivateKey => "private_key",
+            Rule::Own | Rule::Name => "name",
+            Rule::Url => "url",
+            Rule::Personal(kind) => kind.word(),
+            Rule::Repeat => "repeat",
+            Rule::Pattern(nth) => {
+                let outline = self.rules.patterns[nth].outline(value);
+                return format!("{}{outline}", recorded::PATTERN).into();
+            }
+        }
+        .into()
+    }
+
+    /// The pattern is chosen by the value and not by the rule, so that equal values stay equal.
+    fn mask_to_fit(&self, value: &mut [u8]) {
+        let pattern = self.rules.patterns.iter().find(|pattern| pattern.matches(value));
+        let original = pattern.map(|pattern| (pattern, value.to_vec()));
+        mask::mask(&self.key, value);
+        if let Some((pattern, original)) = original
+            && !pattern.matches(value)
+            && let Some(fitted) = pattern.fitted(&self.key, &original)
+        {
+            value.copy_from_slice(&fitted);
         }
     }
 }
 
-/// Where the rules would mask `text`, with `names` as a step's own.
+/// Where the default rules would mask `text`, with `names` as a step's own.
 pub fn secrets(text: &[u8], names: &[String]) -> impl Iterator<Item = Range<usize>> + use<> {
-    find(text, Extra { names, known: &[] }).into_iter().map(|span| span.range)
+    let spans = DEFAULT.find(text, Form::Document, Extra { names, known: &[] });
+    spans.into_iter().map(|span| span.range)
 }
 
-/// Masks text that is shown and not stored, under a key that nobody keeps.
+/// Where this process's settings would mask `text`.
+pub fn private(text: &[u8]) -> impl Iterator<Item = Range<usize>> + use<> {
+    Rules::current().find(text, Form::Document, Extra::default()).into_iter().map(|span| span.range)
+}
+
+/// Masks text that is shown and not stored, by this process's settings and under a key that nobody
+/// keeps.
 pub fn for_message(text: &str) -> String {
-    Redactor::new(crate::model::random()).text(text)
+    Redactor { key: crate::model::random(), rules: Rules::current() }.text(text)
 }
 
-fn mark(range: Range<usize>, rule: &'static str) -> Mark {
-    Mark { at: range.start, kind: MarkKind::Mask { len: range.len(), rule: rule.into() } }
-}
-
-/// The secrets in `text`, in order and not overlapping.
-fn find(text: &[u8], extra: Extra) -> Vec<Span> {
-    let mut spans = Vec::new();
-    tokens::find(text, &mut spans);
-    assignments::find(text, extra.names, &mut spans);
-    for secret in extra.known {
-        let places = memchr::memmem::find_iter(text, secret).map(|at| at..at + secret.len());
-        spans.extend(
-            places
-                .filter(|place| starts_word(text, place.start))
-                .map(|range| Span { range, rule: "repeat" }),
-        );
-    }
-    spans.retain(|span| !span.range.is_empty());
-    spans.sort_by_key(|span| (span.range.start, std::cmp::Reverse(span.range.end)));
-    spans.dedup_by(|later, earlier| {
-        let overlaps = later.range.start < earlier.range.end;
-        if overlaps {
-            earlier.range.end = earlier.range.end.max(later.range.end);
-        }
-        overlaps
-    });
-    spans
+fn mark(range: Range<usize>, rule: Cow<'static, str>) -> Mark {
+    Mark { at: range.start, kind: MarkKind::Mask { len: range.len(), rule } }
 }
 
 /// Whether `at` follows something other than a word, counting the escapes of JSON and URLs.

@@ -102,7 +102,7 @@ pub fn is_credential_header(name: &str) -> bool {
 }
 
 /// Splits off the last word of a name in snake, kebab or camel case.
-fn last_word(name: &[u8]) -> (&[u8], &[u8]) {
+pub fn last_word(name: &[u8]) -> (&[u8], &[u8]) {
     let separators = name.iter().rev().take_while(|byte| !byte.is_ascii_alphanumeric()).count();
     let name = &name[..name.len() - separators];
     let starts_word = |at: usize| {

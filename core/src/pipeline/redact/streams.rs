@@ -41,6 +41,10 @@ impl Channel {
         self.length += quoted.len() - 2;
     }
 
+    pub fn deltas(&self) -> impl Iterator<Item = Range<usize>> {
+        self.deltas.iter().map(|(_, range)| range.clone())
+    }
+
     pub fn text(&self, stream: &[u8]) -> Vec<u8> {
         self.deltas.iter().flat_map(|(_, range)| &stream[range.clone()]).copied().collect()
     }

@@ -1,10 +1,11 @@
 //! Finds secrets that are known by their look, wherever they stand.
 
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use aho_corasick::{AhoCorasick, MatchKind};
 
-use super::{Span, assignments, starts_word};
+use super::{Rule, Span, assignments, starts_word};
 
 /// Longer runs are encoded data that happens to hold a prefix.
 const MAX_KEY_BYTES: usize = 400;
@@ -98,7 +99,7 @@ pub fn find(text: &[u8], spans: &mut Vec<Span>) {
                 // Looking again inside a long run would take quadratic time.
                 done = if length > MAX_KEY_BYTES { body + length } else { done };
                 let range = start..body + length;
-                (is_secret && !is_signed(text, start)).then_some(Span { range, rule: "token" })
+                (is_secret && !is_signed(text, start)).then_some(Span::new(range, Rule::Token))
             }
         };
         if let Some(span) = span {
@@ -158,7 +159,15 @@ fn private_key(text: &[u8], start: usize, body: usize) -> Option<Span> {
     let length = (0..rest.len())
         .take_while(|&i| inside(&rest[i]) && !rest[i..].starts_with(b"-----"))
         .count();
-    (length >= 16).then_some(Span { range: body..body + length, rule: "private_key" })
+    (length >= 16).then_some(Span::new(body..body + length, Rule::PrivateKey))
+}
+
+/// Whether a string is a signature, encrypted reasoning or a file, which a mask would only spoil.
+pub fn is_encoded(text: &[u8], string: Range<usize>) -> bool {
+    text[string.clone()].get(..MIN_SIGNED_BYTES).is_some_and(|start| {
+        start.starts_with(b"data:") && memchr::memmem::find(start, b";base64,").is_some()
+            || is_signed(text, string.start + 1)
+    })
 }
 
 /// Whether `at` lies inside a provider's signature or encrypted reasoning.

@@ -10,6 +10,7 @@ pub mod interchange;
 pub mod json;
 pub mod model;
 pub mod pipeline;
+pub mod query;
 pub mod record;
 pub mod settings;
 pub mod store;

@@ -1,4 +1,5 @@
 //! Runs in files.
 
+pub mod mermaid;
 pub mod recording;
 pub mod text;

@@ -1,7 +1,7 @@
 //! Numbers and times as people read them.
 
 use jiff::tz::TimeZone;
-use wakeline_core::model::{Timestamp, Usage};
+use wakeline_core::model::{RunId, Timestamp, Usage};
 
 pub fn duration(micros: u64) -> String {
     let seconds = micros / 1_000_000;
@@ -22,7 +22,29 @@ pub fn cost(usd: f64) -> String {
 
 /// In the local time zone.
 pub fn moment(at: Timestamp) -> String {
-    at.to_jiff().to_zoned_datetime(TimeZone::system()).strftime("%Y-%m-%d %H:%M:%S").to_string()
+    local(at, "%Y-%m-%d %H:%M:%S")
+}
+
+pub fn short_moment(at: Timestamp) -> String {
+    local(at, "%m-%d %H:%M")
+}
+
+fn local(at: Timestamp, format: &str) -> String {
+    at.to_jiff().to_zoned_datetime(TimeZone::system()).strftime(format).to_string()
+}
+
+/// Enough of it to name the run.
+pub fn id(id: RunId) -> String {
+    id.to_string()[..8].into()
+}
+
+/// In at most six characters.
+pub fn count(count: u64) -> String {
+    match count {
+        ..1_000_000 => count.to_string(),
+        1_000_000..999_950_000 => format!("{:.1}M", count as f64 / 1e6),
+        _ => format!("{:.1}G", count as f64 / 1e9),
+    }
 }
 
 pub fn total_tokens(usage: &Usage) -> Option<u64> {

@@ -2,7 +2,9 @@
 
 mod child;
 mod commands;
+mod detail;
 mod figures;
+mod follow;
 mod hooks;
 mod installed;
 mod launch;
@@ -10,6 +12,7 @@ mod meter;
 mod proxy;
 mod rules;
 mod signals;
+mod table;
 mod terminal;
 mod tree;
 

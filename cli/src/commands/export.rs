@@ -1,11 +1,11 @@
 //! `wakeline export`.
 
-use std::io::{BufWriter, Write};
+use std::io::Write;
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use wakeline_core::Error;
-use wakeline_core::interchange::recording;
+use wakeline_core::interchange::{mermaid, recording};
 use wakeline_core::record;
 
 use super::{Failure, StoreOption};
@@ -29,24 +29,30 @@ enum Format {
     Jsonl,
     /// What `show --json` prints
     Json,
+    /// A flowchart of the steps
+    Mermaid,
 }
 
 impl Export {
     pub fn execute(self, store: &StoreOption) -> Result<i32, Failure> {
         let run = match self.format {
             Format::Jsonl => record::find_program(&self.run, || store.open())?,
-            Format::Json => record::find_run(&self.run, || store.open())?,
+            Format::Json | Format::Mermaid => record::find_run(&self.run, || store.open())?,
         };
         if !run.summary.complete {
             terminal::report("the run is incomplete: something was dropped or cut");
         }
-        let mut out = BufWriter::new(std::io::stdout());
+        let mut out = terminal::json_output();
         match (self.format, self.output) {
             (Format::Jsonl, Some(path)) => recording::save(run, &path)?,
             (Format::Jsonl, None) => recording::write(&run, &mut out)?,
             (Format::Json, Some(path)) => std::fs::write(&path, record::run_json(&run)? + "\n")
                 .map_err(Error::file("write", &path))?,
             (Format::Json, None) => writeln!(out, "{}", record::run_json(&run)?)?,
+            (Format::Mermaid, Some(path)) => {
+                std::fs::write(&path, mermaid::write(&run)).map_err(Error::file("write", &path))?
+            }
+            (Format::Mermaid, None) => write!(out, "{}", mermaid::write(&run))?,
         }
         out.flush()?;
         Ok(0)

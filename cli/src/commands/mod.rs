@@ -4,6 +4,7 @@ mod config;
 mod backup;
 mod doctor;
 mod export;
+mod filters;
 mod init;
 mod list;
 mod proxy;
@@ -11,7 +12,10 @@ mod prune;
 mod rekey;
 mod replay;
 mod run;
+mod search;
 mod show;
+mod sql;
+mod stats;
 
 use std::path::PathBuf;
 
@@ -28,8 +32,14 @@ pub enum Command {
     Proxy(Box<proxy::Proxy>),
     /// List runs, newest first
     List(Box<list::List>),
-    /// Show a run as a tree of steps
+    /// Show a run as a tree of steps, or a step in full
     Show(show::Show),
+    /// Find the steps that hold a text
+    Search(Box<search::Search>),
+    /// Count runs, errors, latency, tokens and cost
+    Stats(Box<stats::Stats>),
+    /// Query runs and steps in SQL
+    Sql(Box<sql::Sql>),
     /// Run a program again on a run's recorded answers: exactly, forked, or with faults
     Replay(Box<replay::Replay>),
     /// Write a run as a recording, to commit beside tests
@@ -56,6 +66,9 @@ impl Command {
             Self::Proxy(proxy) => store.configure().and_then(|()| proxy.execute()),
             Self::List(list) => list.execute(&*store.open()?),
             Self::Show(show) => show.execute(store),
+            Self::Search(search) => search.execute(&*store.open()?),
+            Self::Stats(stats) => stats.execute(&*store.open()?),
+            Self::Sql(sql) => sql.execute(&*store.open()?),
             Self::Replay(replay) => store.configure().and_then(|()| replay.execute(home)),
             Self::Export(export) => export.execute(store),
             Self::Init(init) => init.execute(),
@@ -71,7 +84,7 @@ impl Command {
 #[derive(Args)]
 pub struct StoreOption {
     /// The store's folder [default: $WAKELINE_DIR, or the nearest .wakeline]
-    #[arg(long, global = true, value_name = "FOLDER")]
+    #[arg(long, global = true, value_name = "FOLDER", help_heading = None::<&str>)]
     dir: Option<PathBuf>,
 }
 

@@ -1,12 +1,12 @@
 //! `wakeline prune`.
 
 use clap::Args;
-use serde_json::{Map, Value};
-use wakeline_core::model::Timestamp;
+use wakeline_core::model::{Status, Timestamp};
 use wakeline_core::settings::{self, Location};
 use wakeline_core::store::{self, Filter, Pruned, Pruning};
 use wakeline_core::{Error, Result};
 
+use super::filters::Filters;
 use super::{Failure, list};
 use crate::terminal::{PLAIN, Terminal};
 use crate::{figures, meter};
@@ -27,39 +27,14 @@ pub struct Prune {
     /// Only runs left by processes that died
     #[arg(long, conflicts_with = "status")]
     interrupted: bool,
-    /// Only runs that are ok, error, cancelled, paused or interrupted
-    #[arg(long)]
-    status: Option<String>,
-    /// Only runs started since then
-    #[arg(long, value_name = "TIME")]
-    since: Option<String>,
-    /// Only runs started until then
-    #[arg(long, value_name = "TIME")]
-    until: Option<String>,
-    /// Only runs with this name
-    #[arg(long)]
-    name: Option<String>,
-    /// Only runs with this tag
-    #[arg(long)]
-    tag: Option<String>,
-    /// Only runs that called this model
-    #[arg(long)]
-    model: Option<String>,
-    /// Only runs of this session
-    #[arg(long)]
-    session: Option<String>,
-    /// Only runs of this user
-    #[arg(long)]
-    user: Option<String>,
-    /// Only runs with this request id
-    #[arg(long, value_name = "ID")]
-    request_id: Option<String>,
     /// Say what would be deleted, and change nothing
     #[arg(long)]
     dry_run: bool,
     /// Print the runs' ids and the store's size as JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    filters: Filters,
 }
 
 impl Prune {
@@ -79,30 +54,17 @@ impl Prune {
                 .flat_map(|&id| store.runs(&Filter { id: Some(id), ..Filter::default() }))
                 .flatten()
                 .collect();
-            list::table(&mut terminal, &summaries)?;
+            list::table(&summaries, terminal.width()).print(&mut terminal)?;
         }
         terminal.paragraph(PLAIN, "", &describe(&pruned, pruning.max_bytes))?;
         terminal.finish()
     }
 
     fn pruning(self) -> Result<Pruning> {
-        let conditions = [
-            ("status", self.status.or(self.interrupted.then(|| "interrupted".into()))),
-            ("since", self.since),
-            ("until", self.until),
-            ("name", self.name),
-            ("tag", self.tag),
-            ("model", self.model),
-            ("session", self.session),
-            ("user", self.user),
-            ("request_id", self.request_id),
-        ];
-        let conditions: Map<_, _> = conditions
-            .into_iter()
-            .filter_map(|(name, value)| Some((name.into(), Value::from(value?))))
-            .collect();
+        let mut filter = self.filters.filter()?;
+ filter.status = filter.status.or(self.interrupted.then_some(Status::Interrupted));
         let has_limit = self.older_than.is_some() || self.max_size.is_some();
-        if conditions.is_empty() && self.runs.is_empty() && !has_limit {
+        if self.filters.is_empty() && !self.interrupted && self.runs.is_empty() && !has_limit {
             return Err(Error::Usage(
                 "say which runs to delete: ids, --older-than, --max-size, --interrupted, or a \
                  filter such as --user. --older-than 0s deletes all"
@@ -115,7 +77,7 @@ impl Prune {
             })
         };
         Ok(Pruning {
-            filter: Filter::from_options(&conditions)?,
+            filter,
             runs: self.runs,
             before: self.older_than.as_deref().map(Timestamp::parse).transpose()?,
             max_bytes: self.max_size.map(size).transpose()?,

@@ -1,10 +1,16 @@
 //! Questions about runs, asked of any [`Store`](crate::store::Store).
 
+pub mod changes;
+mod index;
+pub mod inspect;
 mod needle;
 mod search;
+mod sql;
 mod stats;
 mod texts;
 pub mod timeline;
+mod views;
 
-pub use search::{Hit, search, steps_holding};
+pub use search::{Hit, search, search_with_progress, steps_holding};
+pub use sql::{Rows, sql, views};
 pub use stats::{Group, GroupBy, Stats, stats};

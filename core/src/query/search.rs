@@ -2,15 +2,17 @@
 //! counts where it first appears.
 
 use std::collections::BTreeMap;
+use std::ops::ControlFlow;
 
 use foldhash::{HashMap, HashSet};
 use serde::Serialize;
 
+use super::index::{self, Progress};
 use super::needle::Needle;
 use super::texts;
 use crate::Result;
 use crate::model::{Kind, Run, RunId};
-use crate::store::{Filter, Store};
+use crate::store::{Detail, Filter, Scan, Store};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Hit {
@@ -25,13 +27,24 @@ pub struct Hit {
 
 /// At most one hit a step: the newest run first, and its steps in order.
 pub fn search(store: &dyn Store, text: &str, filter: &Filter, limit: usize) -> Result<Vec<Hit>> {
+    search_with_progress(store, text, filter, limit, &mut |_, _| {})
+}
+
+/// While the index catches up, `progress` is told how many runs it has done, and of how many.
+pub fn search_with_progress(
+    store: &dyn Store,
+    text: &str,
+    filter: &Filter,
+    limit: usize,
+    progress: Progress,
+) -> Result<Vec<Hit>> {
     let mut hits = Hits::new(Needle::new(text)?);
-    for summary in store.runs(filter)? {
-        hits.add(&store.run(&summary.id.to_string())?);
-        if hits.found.len() >= limit {
-            break;
-        }
-    }
+    let is_narrow = filter.id.is_some() || filter.limit.is_some();
+    let among = (!is_narrow).then(|| index::candidates(store, &hits.needle, progress)).flatten();
+    store.scan(&Scan { filter, among: among.as_deref(), detail: Detail::Whole }, &mut |run| {
+        hits.add(&run);
+        if hits.found.len() < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    })?;
     Ok(hits.finish(limit))
 }
 

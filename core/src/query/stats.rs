@@ -2,13 +2,14 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
+use std::ops::ControlFlow;
 use std::str::FromStr;
 
 use jiff::tz::TimeZone;
 use serde::Serialize;
 
 use crate::model::{Kind, RunSummary, Status, Step, Totals};
-use crate::store::{Filter, Store};
+use crate::store::{Detail, Filter, Scan, Store};
 use crate::{Error, Result};
 
 const UNTAGGED: &str = "(none)";
@@ -81,13 +82,12 @@ pub struct Stats {
 
 pub fn stats(store: &dyn Store, filter: &Filter, by: Option<GroupBy>) -> Result<Stats> {
     let mut tallies = Tallies::default();
-    for summary in store.runs(filter)? {
-        let steps = match by {
-            Some(GroupBy::Model | GroupBy::Tool) => store.run(&summary.id.to_string())?.steps,
-            _ => Vec::new(),
-        };
-        tallies.add(&summary, &steps, by);
-    }
+    let of_steps = matches!(by, Some(GroupBy::Model | GroupBy::Tool));
+    let detail = if of_steps { Detail::Outline } else { Detail::Summary };
+    store.scan(&Scan { filter, among: None, detail }, &mut |run| {
+        tallies.add(&run.summary, &run.steps, by);
+        ControlFlow::Continue(())
+    })?;
     let total = tallies.total.finish("total".into());
     let mut groups: Vec<_> = tallies.groups.into_iter().map(|(key, it)| it.finish(key)).collect();
     if !matches!(by, Some(GroupBy::Day | GroupBy::Hour)) {
@@ -144,7 +144,7 @@ impl Tallies {
 
 /// The model that a request asked for. Only a reply names its version, so going by that would
 /// part a model's failures from its successes.
-fn model(step: &Step) -> &str {
+pub(super) fn model(step: &Step) -> &str {
     let answered = step.call.as_ref().and_then(|call| call.model.as_deref());
     answered.filter(|_| step.request.is_none()).unwrap_or(&step.name)
 }

@@ -2,8 +2,10 @@
 //! indexing both go through here, so they cannot disagree.
 
 use std::borrow::Cow;
+use std::sync::LazyLock;
 
 use foldhash::HashSet;
+use regex::{Captures, Regex};
 
 use crate::json;
 use crate::model::{Api, Kind, Payload, Run, Step};
@@ -53,7 +55,7 @@ impl<'a> Walk<'a> {
         }
         let response = step.read_response();
         if let Some(response) = &response {
-            self.text(&response.reply.text);
+            self.prose(&response.reply.text);
             for call in &response.reply.tool_calls {
                 self.value(&Payload::of(&call.arguments).bytes, Author::User);
             }
@@ -96,7 +98,7 @@ impl<'a> Walk<'a> {
         let has_parts = is_string || is_events || is_container(bytes);
         let found = has_parts && self.parts(bytes, author, 0);
         if !found && !is_string && author == Author::User && bytes != b"null" {
-            self.text(&String::from_utf8_lossy(bytes));
+            self.prose(&String::from_utf8_lossy(bytes));
         }
     }
 
@@ -107,7 +109,16 @@ impl<'a> Walk<'a> {
     fn token(&mut self, token: &[u8], depth: usize) -> bool {
         let text = unescaped(token);
         let is_nested = depth < MAX_NESTING && is_container(text.as_bytes());
-        is_nested && self.parts(text.as_bytes(), Author::User, depth + 1) || self.text(&text)
+        is_nested && self.parts(text.as_bytes(), Author::User, depth + 1) || self.prose(&text)
+    }
+
+    /// A prompt may quote JSON that was written in ASCII.
+    fn prose(&mut self, text: &str) -> bool {
+        static ESCAPES: LazyLock<Regex> =
+            LazyLock::new(|| Regex::new(r"(?:\\u[0-9a-fA-F]{4})+").expect("the pattern is valid"));
+        let decode =
+            |escapes: &Captures| unescaped(format!("\"{}\"", &escapes[0]).as_bytes()).into_owned();
+        self.text(text) || text.contains("\\u") && self.text(&ESCAPES.replace_all(text, decode))
     }
 
     fn text(&mut self, text: &str) -> bool {

@@ -2,11 +2,13 @@
 
 mod assemble;
 mod filter;
+mod scan;
 pub mod sqlite;
 
 pub use crate::model::Label;
 pub(crate) use assemble::Assembler;
 pub use filter::Filter;
+pub use scan::{Cache, Detail, Scan, Visitor};
 pub use sqlite::{Backup, Health, Pruned, Pruning, Rekeyed, backup, exists, prune, rekey, verify};
 
 use crate::Result;
@@ -22,6 +24,21 @@ pub trait Store: Send + Sync {
 
     /// `name` is an id, a unique prefix of one, or `latest`.
     fn run(&self, name: &str) -> Result<Run>;
+
+    /// Shows `visit` many runs, one at a time, until it breaks.
+    fn scan(&self, scan: &Scan, visit: Visitor) -> Result<()> {
+        scan::plain(self, scan, visit)
+    }
+
+    /// `None` if nothing derived from the store may be kept, as when it is sealed.
+    fn cache(&self) -> Result<Option<Cache>> {
+        Ok(None)
+    }
+
+    /// The runs that were written to since a [`Cache::position`].
+    fn changed_since(&self, _position: i64) -> Result<Vec<crate::model::RunId>> {
+        Ok(Vec::new())
+    }
 
     /// Where the store is, for people.
     fn place(&self) -> String;

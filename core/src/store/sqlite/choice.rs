@@ -44,7 +44,7 @@ impl Choice {
         let shares = (excess > 0).then(|| Shares::estimate(blocks, used)).transpose()?;
 
         let alive = presence::alive(dir);
-        let (mut sql, values) = read::conditions(filter, blocks.keyring, &alive);
+        let (mut sql, values) = read::conditions(filter, blocks, &alive)?;
         if !runs.is_empty() {
             let runs: Vec<_> = runs.iter().map(ToString::to_string).collect();
             sql += &format!(" AND n IN ({})", runs.join(","));

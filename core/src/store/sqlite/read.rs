@@ -1,6 +1,8 @@
 //! Reads the store. Each question gets its own connection and one snapshot, so a reader holds
 //! nothing between questions, and nothing across a fork.
 
+mod scan;
+
 use std::path::{Path, PathBuf};
 
 use rusqlite::types::Value;
@@ -13,12 +15,14 @@ use super::row::RunRow;
 use super::{database, presence};
 use crate::Error;
 use crate::fork::Fence;
-use crate::model::{ProcessId, Run, RunId, RunSummary, Status, StepId};
+use crate::model::{Label, ProcessId, Run, RunId, RunSummary, Status};
 use crate::settings::Location;
 use crate::store::assemble::Assembler;
-use crate::store::{Filter, Store};
+use crate::store::{Cache, Filter, Scan, Store, Visitor};
 
 const MAX_CANDIDATES: usize = 5;
+/// The runs of a label that has fewer are cheap to sort.
+const COMMON_LABEL: i64 = 500;
 
 pub struct Reader {
     dir: PathBuf,
@@ -86,6 +90,18 @@ impl Store for Reader {
         found.unwrap_or(Err(Vec::new())).map_err(|ids| not_one(&self.dir, name, ids))
     }
 
+    fn scan(&self, scan: &Scan, visit: Visitor) -> crate::Result<()> {
+        self.visit(scan, visit)
+    }
+
+    fn cache(&self) -> crate::Result<Option<Cache>> {
+        self.cache_state()
+    }
+
+    fn changed_since(&self, position: i64) -> crate::Result<Vec<RunId>> {
+        self.written_since(position)
+    }
+
     fn place(&self) -> String {
         self.dir.display().to_string()
     }
@@ -113,7 +129,8 @@ pub fn not_one(dir: &Path, name: &str, ids: impl IntoIterator<Item = String>) ->
 }
 
 /// The `WHERE` clause for `filter`, and its values.
-pub fn conditions(filter: &Filter, keyring: &Keyring, alive: &[ProcessId]) -> (String, Vec<Value>) {
+pub fn conditions(filter: &Filter, blocks: Blocks, alive: &[ProcessId]) -> Result<(String, Vec<Value>)> {
+ let keyring = blocks.keyring;
     let mut sql = String::from("WHERE started BETWEEN ? AND ?");
     let mut values: Vec<Value> = vec![
         filter.since.map_or(i64::MIN, |at| at.0).into(),
@@ -138,12 +155,26 @@ pub fn conditions(filter: &Filter, keyring: &Keyring, alive: &[ProcessId]) -> (S
         values.push(id.0.to_vec().into());
     }
     for (label, value) in &filter.labels {
-        sql += " AND n IN (SELECT run FROM labels WHERE hash IN (?, ?))";
+        sql += has_label(blocks, filter, *label, value)?;
         values.extend(
             [keyring.label(*label, value), keyring.plain_label(*label, value)].map(Value::from),
         );
     }
-    (sql, values)
+    Ok((sql, values))
+}
+
+/// The condition that a run has a label. SQLite has no statistics to choose between reading a
+/// rare label's runs, and trying the newest runs for a common one.
+fn has_label(blocks: Blocks, filter: &Filter, label: Label, value: &str) -> Result<&'static str> {
+    let hashes = (blocks.keyring.label(label, value), blocks.keyring.plain_label(label, value));
+    let sql = "SELECT 1 FROM labels WHERE hash IN (?, ?) LIMIT 1 OFFSET ?";
+    let is_common = filter.id.is_some()
+        || blocks.connection.prepare_cached(sql)?.exists((hashes.0, hashes.1, COMMON_LABEL))?;
+    Ok(match is_common {
+        // The + keeps the planner from turning this into a join that starts at the labels.
+        true => " AND EXISTS (SELECT 1 FROM labels WHERE hash IN (?, ?) AND run = +n)",
+        false => " AND n IN (SELECT run FROM labels WHERE hash IN (?, ?))",
+    })
 }
 
 struct Snapshot<'a> {
@@ -156,6 +187,8 @@ struct Snapshot<'a> {
 #[derive(Clone, Copy, PartialEq)]
 enum Reach {
     RunOnly,
+    /// Steps without their inputs and outputs.
+    Outline,
     Steps,
 }
 
@@ -177,7 +210,8 @@ impl<'a> Snapshot<'a> {
     }
 
     fn select(&self, filter: &Filter) -> Result<Vec<RunRow>> {
-        let (mut sql, mut values) = conditions(filter, self.keyring, &self.alive);
+        let blocks = Blocks { connection: self.connection, keyring: self.keyring };
+        let (mut sql, mut values) = conditions(filter, blocks, &self.alive)?;
         sql += " ORDER BY started DESC, n DESC LIMIT ?";
         values.push(filter.limit.and_then(|limit| i64::try_from(limit).ok()).unwrap_or(-1).into());
         self.rows(&sql, values)
@@ -198,15 +232,13 @@ impl<'a> Snapshot<'a> {
     fn assemble(&mut self, row: &RunRow, reach: Reach) -> Result<Run> {
         let mut assembler = Assembler::new(row.id, row.started);
         let chunks = row.chunks(Blocks { connection: self.connection, keyring: self.keyring })?;
-        for (id, _) in chunks.into_iter().filter(|&(_, head)| head || reach == Reach::Steps) {
+        for (id, _) in chunks.into_iter().filter(|&(_, head)| head || reach != Reach::RunOnly) {
             let block = self.cursor.block(id)?;
             let (process, facts) = match block.entry(id)? {
                 Entry::Chunk { run, process, facts } if run == row.id.0 => (process, facts),
                 _ => return Err(Fault::Damaged("a run points at what is not its own")),
             };
-            for (step, fact) in
-                facts.iter().filter(|(step, _)| reach == Reach::Steps || *step == StepId::ROOT)
-            {
+            for (step, fact) in facts.iter().filter(|(step, fact)| reach.takes(*step, fact)) {
                 assembler.add(process, *step, fact.try_map(|split| self.cursor.join(id, split))?);
             }
         }

@@ -4,6 +4,7 @@ pub mod callbacks;
 mod error;
 pub mod expect;
 pub mod scope;
+pub mod server;
 mod site;
 pub mod store;
 mod strings;

@@ -13,6 +13,8 @@ export type { FetchOptions } from "./fetch.js";
 export { instrument } from "./instrument.js";
 export { flush, stats } from "./process.js";
 export type { Stats } from "./process.js";
+export { handler, serve } from "./server.js";
+export type { HandlerOptions, ServeOptions, Server } from "./server.js";
 export { configure } from "./settings.js";
 export type { Settings } from "./settings.js";
 export { annotate, event, run, step, tool } from "./steps.js";

@@ -4,6 +4,8 @@ import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 
+import type { NativeApp, NativeServer } from "./server.js";
+
 /** A run or step that has begun. It starts with the 32 digits of the run's id. */
 export type Scope = string & { readonly scope: unique symbol };
 /** A scope, followed by the gate's answer if it has one. */
@@ -58,6 +60,8 @@ interface Native {
   runs(dir: string | undefined, key: string | undefined, filter: string): Promise<string>;
   get(dir: string | undefined, key: string | undefined, name: string): Promise<string>;
   Subject: new (run: string) => Subject;
+  Server: new (options: string, host: string, port: number, open: boolean) => NativeServer;
+  App: new (options: string) => NativeApp;
   site(
     kind: string,
     name: string,

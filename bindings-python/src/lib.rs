@@ -4,6 +4,7 @@ mod callbacks;
 mod error;
 mod expect;
 mod scope;
+mod server;
 mod site;
 mod store;
 mod trial;
@@ -26,6 +27,8 @@ mod _native {
     use crate::expect::Subject;
     #[pymodule_export]
     use crate::scope::{Scope, begin_exchange, child_environment, note_crash};
+    #[pymodule_export]
+    use crate::server::{App, Feed, Server};
     #[pymodule_export]
     use crate::site::Site;
     #[pymodule_export]

@@ -7,6 +7,7 @@ from . import _native
 from ._errors import RunLookupError, StoreError, StoreKeyError, UsageError, WakelineError
 from ._instrument import instrument
 from ._process import flush, stats
+from ._server import Server, asgi_app, serve
 from ._settings import configure
 from ._steps import Block, RunBlock, annotate, event, run, step, tool
 from ._store import LlmCall, Run, RunSummary, Step, Store
@@ -22,6 +23,7 @@ __all__ = [
     "RunBlock",
     "RunLookupError",
     "RunSummary",
+    "Server",
     "Step",
     "Store",
     "StoreError",
@@ -29,12 +31,14 @@ __all__ = [
     "UsageError",
     "WakelineError",
     "annotate",
+    "asgi_app",
     "carry",
     "configure",
     "event",
     "flush",
     "instrument",
     "run",
+    "serve",
     "stats",
     "step",
     "tool",

@@ -99,6 +99,33 @@ class Store:
     def get(self, name: str) -> str: ...
 
 @final
+class Server:
+    def __new__(
+        cls, options: Mapping[str, object], host: str, port: int, open_browser: bool
+    ) -> Server: ...
+    @property
+    def url(self) -> str: ...
+    def close(self) -> None: ...
+
+@final
+class App:
+    def __new__(cls, options: Mapping[str, object]) -> App: ...
+    def respond(
+        self,
+        method: str,
+        mount: str,
+        path: str,
+        query: bytes,
+        headers: list[tuple[bytes, bytes]],
+        peer: str | None,
+    ) -> tuple[int, list[tuple[str, str]], bytes, Feed | None]: ...
+
+@final
+class Feed:
+    REST: float
+    def poll(self) -> str: ...
+
+@final
 class Subject:
     def __new__(cls, run: str) -> Subject: ...
     def ask(self, request: object, answers: dict[str, bool]) -> str: ...

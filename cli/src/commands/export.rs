@@ -6,10 +6,11 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use wakeline_core::Error;
 use wakeline_core::interchange::{mermaid, recording};
+use wakeline_core::model::Run;
 use wakeline_core::record;
 
 use super::{Failure, StoreOption};
-use crate::terminal;
+use crate::{server, terminal};
 
 #[derive(Args)]
 pub struct Export {
@@ -29,7 +30,9 @@ enum Format {
     Jsonl,
     /// What `show --json` prints
     Json,
-    /// A flowchart of the steps
+    /// The viewer with the run inside, to open offline
+    Html,
+    /// The tree of steps as a Mermaid flowchart
     Mermaid,
 }
 
@@ -37,24 +40,33 @@ impl Export {
     pub fn execute(self, store: &StoreOption) -> Result<i32, Failure> {
         let run = match self.format {
             Format::Jsonl => record::find_program(&self.run, || store.open())?,
-            Format::Json | Format::Mermaid => record::find_run(&self.run, || store.open())?,
+            _ => record::find_run(&self.run, || store.open())?,
         };
         if !run.summary.complete {
             terminal::report("the run is incomplete: something was dropped or cut");
         }
         let mut out = terminal::json_output();
-        match (self.format, self.output) {
-            (Format::Jsonl, Some(path)) => recording::save(run, &path)?,
+        let mut put = |text: String| match &self.output {
+            Some(path) => Ok(std::fs::write(path, text).map_err(Error::file("write", path))?),
+            None => out.write_all(text.as_bytes()).map_err(Failure::Output),
+        };
+        match (self.format, &self.output) {
+            (Format::Jsonl, Some(path)) => recording::save(run, path)?,
             (Format::Jsonl, None) => recording::write(&run, &mut out)?,
-            (Format::Json, Some(path)) => std::fs::write(&path, record::run_json(&run)? + "\n")
-                .map_err(Error::file("write", &path))?,
-            (Format::Json, None) => writeln!(out, "{}", record::run_json(&run)?)?,
-            (Format::Mermaid, Some(path)) => {
-                std::fs::write(&path, mermaid::write(&run)).map_err(Error::file("write", &path))?
-            }
-            (Format::Mermaid, None) => write!(out, "{}", mermaid::write(&run))?,
+            (Format::Json, _) => put(record::run_json(&run)? + "\n")?,
+            (Format::Html, _) => put(server::report(&run, &self.source(&run)))?,
+            (Format::Mermaid, _) => put(mermaid::write(&run))?,
         }
         out.flush()?;
         Ok(0)
+    }
+
+    /// A name that will still find the run later, which "latest" would not.
+    fn source(&self, run: &Run) -> String {
+        if recording::is_named_by(&self.run) {
+            self.run.clone()
+        } else {
+            run.summary.id.to_string()
+        }
     }
 }

@@ -7,12 +7,14 @@ mod export;
 mod filters;
 mod init;
 mod list;
+mod mcp;
 mod proxy;
 mod prune;
 mod rekey;
 mod replay;
 mod run;
 mod search;
+mod serve;
 mod show;
 mod sql;
 mod stats;
@@ -42,8 +44,12 @@ pub enum Command {
     Sql(Box<sql::Sql>),
     /// Run a program again on a run's recorded answers: exactly, forked, or with faults
     Replay(Box<replay::Replay>),
-    /// Write a run as a recording, to commit beside tests
+    /// Write a run as a recording to commit beside tests, or as a report to open in a browser
     Export(export::Export),
+    /// Serve the viewer and the REST API
+    Serve(serve::Serve),
+    /// Let a coding assistant read runs: an MCP server on standard input and output
+    Mcp(mcp::Mcp),
     /// Write a wakeline.toml for this project
     Init(init::Init),
     /// Show each setting, and where its value comes from
@@ -71,6 +77,8 @@ impl Command {
             Self::Sql(sql) => sql.execute(&*store.open()?),
             Self::Replay(replay) => store.configure().and_then(|()| replay.execute(home)),
             Self::Export(export) => export.execute(store),
+            Self::Serve(serve) => serve.execute(store),
+            Self::Mcp(mcp) => mcp.execute(store),
             Self::Init(init) => init.execute(),
             Self::Config(config) => store.configure().and_then(|()| config.execute()),
             Self::Doctor(doctor) => store.configure().and_then(|()| doctor.execute(home)),

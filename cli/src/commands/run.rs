@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::io::IsTerminal;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
@@ -13,7 +13,7 @@ use wakeline_core::record::{self, PARENT_VARIABLE, Scope, Site};
 use super::Failure;
 use crate::hooks::Home;
 use crate::launch::{self, Launch};
-use crate::terminal;
+use crate::{server, terminal};
 
 const MAX_NAME_WORDS: usize = 3;
 
@@ -31,6 +31,9 @@ pub struct Run {
     /// Also record HTTP requests that are no model calls
     #[arg(long)]
     http: bool,
+    /// Afterwards, write the run to this file as a report to open in a browser
+    #[arg(long, value_name = "FILE", conflicts_with = "split")]
+    html: Option<PathBuf>,
     /// The command, after --
     #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
     command: Vec<OsString>,
@@ -56,7 +59,14 @@ impl Run {
                 ));
             }
         }
-        Ok(launch::exit_code(result))
+        let status = launch::exit_code(result);
+        let report = self.html.zip(run).map(|(path, run)| server::save_report(run, &path));
+        if let Some(Err(error)) = report {
+            terminal::report(&error.to_string());
+            // The command's own failure says more.
+            return Ok(if status == 0 { 2 } else { status });
+        }
+        Ok(status)
     }
 
     fn begin(&self, words: &[String]) -> Scope {

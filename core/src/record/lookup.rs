@@ -19,13 +19,19 @@ pub fn find_program(name: &str, store: impl FnOnce() -> Result<Box<dyn Store>>) 
     if recording::is_named_by(name) {
         return recording::read(Path::new(name));
     }
-    let store = store()?;
+    stored_program(&*store()?, name)
+}
+
+/// [`find_program`] for a name that must not be taken for a file.
+pub fn stored_program(store: &dyn Store, name: &str) -> Result<Run> {
     let mut run = store.run(name)?;
     let labels = vec![(Label::Follows, run.summary.id.to_string())];
     for later in store.runs(&Filter { labels, ..Filter::default() })?.into_iter().rev() {
         let Run { summary, steps } = store.run(&later.id.to_string())?;
         let at = run.steps.len();
         run.summary.complete &= summary.complete;
+        run.summary.totals.steps += 1 + summary.totals.steps;
+        steps.iter().flat_map(|step| &step.call).for_each(|call| run.summary.totals.add_call(call));
         run.steps.push(summary.root);
         let moved = |step: Step| Step {
             parent: Some(step.parent.map_or(at, |parent| at + 1 + parent)),

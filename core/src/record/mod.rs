@@ -44,7 +44,7 @@ pub use lifecycle::{
     EXIT_WAIT, Host, close, configure, current_settings, flush, flush_and_export, guard_exit,
     guard_forks, open_store, resolve_settings, set_command, set_host,
 };
-pub use lookup::{find_program, find_run};
+pub use lookup::{find_program, find_run, stored_program};
 pub use message::{Ending, Group, Headers, Site};
 pub use provenance::is_own;
 pub(crate) use recent::Recent;

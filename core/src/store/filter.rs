@@ -12,6 +12,8 @@ pub struct Filter {
     pub status: Option<Status>,
     pub since: Option<Timestamp>,
     pub until: Option<Timestamp>,
+    /// Listed after the run with this start and id, so that new runs shift no page.
+    pub after: Option<(Timestamp, RunId)>,
     pub labels: Vec<(Label, String)>,
     pub limit: Option<u64>,
 }
@@ -26,6 +28,11 @@ const LABELS: &[(&str, Label)] = &[
 ];
 
 impl Filter {
+    pub fn latest_start(&self) -> Timestamp {
+        let bounds = self.until.into_iter().chain(self.after.map(|(started, _)| started));
+        bounds.min().unwrap_or(Timestamp(i64::MAX))
+    }
+
     /// Reads the options of `Store.runs` or the flags of `list`. A null is an option not given.
     pub fn from_options(options: &Map<String, Value>) -> Result<Self> {
         let mut filter = Self::default();

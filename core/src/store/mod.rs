@@ -2,18 +2,20 @@
 
 mod assemble;
 mod filter;
+mod folder;
 mod scan;
 pub mod sqlite;
 
 pub use crate::model::Label;
 pub(crate) use assemble::Assembler;
 pub use filter::Filter;
+pub use folder::Folder;
 pub use scan::{Cache, Detail, Scan, Visitor};
 pub use sqlite::{Backup, Health, Pruned, Pruning, Rekeyed, backup, exists, prune, rekey, verify};
 
-use crate::Result;
-use crate::model::{Run, RunSummary};
+use crate::model::{Run, RunId, RunSummary};
 use crate::settings::Location;
+use crate::{Error, Result};
 
 /// Told what long work is doing, how much of that is done, and of how much; of 0 if not known.
 pub type Progress<'a> = &'a mut dyn FnMut(&'static str, u64, u64);
@@ -42,6 +44,29 @@ pub trait Store: Send + Sync {
 
     /// Where the store is, for people.
     fn place(&self) -> String;
+
+    fn watch(&self) -> Result<Watch>;
+
+    /// What a command would call the run.
+    fn source(&self, run: RunId) -> String {
+        run.to_string()
+    }
+
+    /// What the last listing left out, because it could not be read.
+    fn problems(&self) -> Vec<Error> {
+        Vec::new()
+    }
+}
+
+/// Each call tells what changed since the one before, and costs little if nothing did.
+pub type Watch = Box<dyn FnMut() -> Result<Changes> + Send>;
+
+#[derive(Default)]
+pub struct Changes {
+    /// Those that appeared or changed, oldest first.
+    pub runs: Vec<RunId>,
+    /// Any run may be gone.
+    pub has_removals: bool,
 }
 
 /// Opens a store for reading. Nothing is created or changed.

@@ -33,6 +33,11 @@ impl Head {
             .ok_or(Fault::Damaged("its head fails its check"))
     }
 
+    /// For a reader that has no key, and only wants to know whether to look again.
+    pub fn unproven(bytes: &[u8]) -> Result<Self> {
+        Ok(postcard::from_bytes(bytes)?)
+    }
+
     pub fn save(&self, connection: &Connection, keys: &Keys) -> Result<()> {
         connection
             .prepare_cached("UPDATE store SET head = ?, proof = ?")?

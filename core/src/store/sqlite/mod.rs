@@ -21,6 +21,7 @@ mod row;
 mod scrub;
 mod sweep;
 mod verify;
+mod watch;
 mod write;
 
 pub use backup::{Backup, backup};

@@ -45,6 +45,12 @@ impl Reader {
         if let Some(why) = why {
             return Err(Error::NotAStore { dir, why });
         }
+        Self::awaiting(location)
+    }
+
+    /// Reads as empty until the store is created.
+    pub fn awaiting(location: &Location) -> crate::Result<Self> {
+        let dir = location.folder();
         let reader = Self { dir, passphrase: location.key.clone() };
         reader.ask(|_| Ok(()))?;
         Ok(reader)
@@ -105,6 +111,10 @@ impl Store for Reader {
     fn place(&self) -> String {
         self.dir.display().to_string()
     }
+
+    fn watch(&self) -> crate::Result<crate::store::Watch> {
+        super::watch::begin(self.dir.clone())
+    }
 }
 
 /// The newest run that meets `filter`, inside a writer's own transaction.
@@ -134,8 +144,11 @@ pub fn conditions(filter: &Filter, blocks: Blocks, alive: &[ProcessId]) -> Resul
     let mut sql = String::from("WHERE started BETWEEN ? AND ?");
     let mut values: Vec<Value> = vec![
         filter.since.map_or(i64::MIN, |at| at.0).into(),
-        filter.until.map_or(i64::MAX, |at| at.0).into(),
-    ];
+        filter.latest_start().0.into()];
+    if let Some((started, id)) = filter.after {
+        sql += " AND (started < ? OR n < coalesce((SELECT n FROM runs WHERE id = ?), 1 << 62))";
+        values.extend([started.0.into(), id.0.to_vec().into()]);
+    }
     let alive = alive.iter().map(|process| process.0.to_string()).collect::<Vec<_>>().join(",");
     match filter.status {
         None => {}

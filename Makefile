@@ -64,7 +64,8 @@ clean:
 
 $(VENV)/.installed: requirements-dev.txt
 	test -x $(VENV)/bin/python || $(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/python -m pip install --quiet -r requirements-dev.txt
+	$(VENV)/bin/python -m pip install --quiet $$(grep ^uv== requirements-dev.txt)
+	$(VENV)/bin/uv pip install --quiet --python $(VENV)/bin/python --requirement requirements-dev.txt
 	touch $@
 
 node_modules/.installed: package-lock.json

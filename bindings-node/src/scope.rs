@@ -13,7 +13,6 @@ use crate::error::throw;
 use crate::strings::{text, utf8};
 
 #[napi(catch_unwind)]
-#[expect(clippy::too_many_arguments, reason = "reading an object's members would cost more")]
 pub fn site<'env>(
     env: &'env Env,
     kind: String,
@@ -59,7 +58,6 @@ pub fn begin<'env>(
 
 /// `body` is a string, bytes, or nothing for a stream.
 #[napi(catch_unwind)]
-#[expect(clippy::too_many_arguments, reason = "reading an object's members would cost more")]
 pub fn begin_exchange<'env>(
     env: &'env Env,
     parent: Unknown,

@@ -65,7 +65,13 @@ def test_a_step_is_shown_in_full(ask, booking, store):
 
 def test_messages_system_prompt_and_tools(ask, booking, store):
     listed = body(ask("show", "--messages"))[1:]
-    assert [line.split()[1] for line in listed] == "system user assistant tool (reply)".split()
+    assert [line.split()[1] for line in listed] == [
+        "system",
+        "user",
+        "assistant",
+        "tool",
+        "(reply)",
+    ]
     assert ask.json("show", "--messages") == store.get().to_dict()["steps"][4]["llm"]["messages"]
     assert body(ask("show", "--message", "1")) == ["message 1  user", "  A train on Friday"]
     assert ask.json("show", "--message", "-1")["role"] == "tool"

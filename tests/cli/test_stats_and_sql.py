@@ -75,7 +75,7 @@ def test_percentiles_and_local_days(ask, store):
 def test_the_views_agree_with_the_json(ask, runs, store):
     run = store.get().to_dict()
     [row] = ask.json("sql", "SELECT * FROM runs", "--status=error")
-    same = "id name status started_at duration_ms session complete cost_usd".split()
+    same = ["id", "name", "status", "started_at", "duration_ms", "session", "complete", "cost_usd"]
     assert [row[name] for name in same] == [run[name] for name in same]
     assert (row["error_message"], row["step_count"], row["input_tokens"]) == ("no seats", 2, 7)
     for query, rows in {

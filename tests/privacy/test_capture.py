@@ -24,7 +24,9 @@ def test_equal_content_has_equal_hashes_within_a_store(project):
 
 
 def test_structure_covers_inferred_tools_and_a_commands_arguments(project, provider, everything):
-    provider.reply(chat(tools=[("find", {"who": "quist"})]), chat("quist"), chat_stream("qu", "ist"))
+    provider.reply(
+        chat(tools=[("find", {"who": "quist"})]), chat("quist"), chat_stream("qu", "ist")
+    )
     agent = """
         import os, httpx
 
@@ -54,7 +56,9 @@ def test_a_replay_of_structure_says_why_it_cannot(project):
 
 
 @pytest.mark.parametrize("kind", ["tool", "llm"])
-def test_a_function_keeps_its_values_out_of_errors_and_items(run_program, project, everything, kind):
+def test_a_function_keeps_its_values_out_of_errors_and_items(
+    run_program, project, everything, kind
+):
     python = """
         import contextlib, sys, wakeline
 

@@ -44,8 +44,8 @@ impl Filters {
     }
 
     pub fn is_empty(&self) -> bool {
- self.tag.is_empty() && self.options().is_empty()
-}
+        self.tag.is_empty() && self.options().is_empty()
+    }
 
     /// What to say when they leave no run in the store at `place`.
     pub fn no_runs(&self, place: &str) -> String {

@@ -1,7 +1,7 @@
 //! The commands, one to a file, and what they share.
 
-mod config;
 mod backup;
+mod config;
 mod doctor;
 mod export;
 mod filters;

@@ -62,7 +62,7 @@ impl Prune {
 
     fn pruning(self) -> Result<Pruning> {
         let mut filter = self.filters.filter()?;
- filter.status = filter.status.or(self.interrupted.then_some(Status::Interrupted));
+        filter.status = filter.status.or(self.interrupted.then_some(Status::Interrupted));
         let has_limit = self.older_than.is_some() || self.max_size.is_some();
         if self.filters.is_empty() && !self.interrupted && self.runs.is_empty() && !has_limit {
             return Err(Error::Usage(

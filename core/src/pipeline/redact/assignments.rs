@@ -89,7 +89,8 @@ fn assignment(text: &[u8], separator: usize, extra_names: &[String], spans: &mut
     let (before, quoted) = before_separator(text, separator);
     let after = json::skip_space(text, separator + 1);
     if extra_names.iter().any(|name| ends_with_name(before, name, quoted)) {
-        return values(text, after, quoted, &mut |range| spans.push(Span::new(range, Rule::Own)));
+        values(text, after, quoted, &mut |range| spans.push(Span::new(range, Rule::Own)));
+        return;
     }
     if !names::may_be_secret(before) {
         return;

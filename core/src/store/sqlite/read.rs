@@ -139,12 +139,15 @@ pub fn not_one(dir: &Path, name: &str, ids: impl IntoIterator<Item = String>) ->
 }
 
 /// The `WHERE` clause for `filter`, and its values.
-pub fn conditions(filter: &Filter, blocks: Blocks, alive: &[ProcessId]) -> Result<(String, Vec<Value>)> {
- let keyring = blocks.keyring;
+pub fn conditions(
+    filter: &Filter,
+    blocks: Blocks,
+    alive: &[ProcessId],
+) -> Result<(String, Vec<Value>)> {
+    let keyring = blocks.keyring;
     let mut sql = String::from("WHERE started BETWEEN ? AND ?");
-    let mut values: Vec<Value> = vec![
-        filter.since.map_or(i64::MIN, |at| at.0).into(),
-        filter.latest_start().0.into()];
+    let mut values: Vec<Value> =
+        vec![filter.since.map_or(i64::MIN, |at| at.0).into(), filter.latest_start().0.into()];
     if let Some((started, id)) = filter.after {
         sql += " AND (started < ? OR n < coalesce((SELECT n FROM runs WHERE id = ?), 1 << 62))";
         values.extend([started.0.into(), id.0.to_vec().into()]);

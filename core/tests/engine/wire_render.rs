@@ -1,11 +1,9 @@
 //! What `wire` renders, it reads back.
 
-mod providers;
-
+use crate::providers::{self, call, cases, embeddings, schema, vector};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use proptest::prelude::*;
-use providers::{call, cases, embeddings, schema, vector};
 use serde_json::{Value, json};
 use wakeline_core::model::{ToolCall, Usage};
 use wakeline_core::wire::{Api, Draft, Finish, Rendered, events, mend_checksums};

@@ -1,9 +1,7 @@
 //! Each fault is seen, whatever the real answer was.
 
-mod providers;
-
+use crate::providers::{self, Case, call, cases, embeddings, vector};
 use proptest::prelude::*;
-use providers::{Case, call, cases, embeddings, vector};
 use serde_json::{Value, json};
 use wakeline_core::gate::fault::{Fault, INJECTION, spoil_response, spoil_value};
 use wakeline_core::model::{Kind, ToolCall};

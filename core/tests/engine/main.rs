@@ -1,0 +1,15 @@
+//! The core through its public surface. One binary, since each takes seconds to link.
+
+mod faults;
+mod providers;
+mod redaction;
+mod sample;
+mod snapshot;
+mod store;
+mod wire_corpus;
+mod wire_encoding;
+mod wire_framing;
+mod wire_recognise;
+mod wire_render;
+mod wire_requests;
+mod wire_responses;

@@ -38,8 +38,9 @@ format: $(VENV)/.installed node_modules/.installed
 	$(VENV)/bin/ruff format --quiet
 	$(NPM_BIN)/prettier --write --log-level warn .
 
-bench: build
-	$(VENV)/bin/python benches/report.py
+## ONLY="cpu disk" runs those that it names.
+bench: build viewer/node_modules/.installed
+	$(VENV)/bin/python benches/report.py $(ONLY)
 
 build: build-python build-node
 

@@ -15,6 +15,7 @@ import workloads
 
 HERE = Path(__file__).parent
 SAMPLES = 7
+ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith(("WAKELINE_", "OTEL_"))}
 READERS = {"wakeline": read_back.from_wakeline, "opentelemetry": read_back.from_opentelemetry}
 PROGRAMS = {
     "Python": [sys.executable, HERE / "recorders.py"],
@@ -24,8 +25,7 @@ PROGRAMS = {
 
 def execute(*command: object, **variables: str) -> Any:
     """Runs a program with default settings, and returns the JSON that it prints."""
-    environment = {k: v for k, v in os.environ.items() if not k.startswith(("WAKELINE_", "OTEL_"))}
-    output = subprocess.check_output(list(map(str, command)), env=environment | variables)
+    output = subprocess.check_output(list(map(str, command)), env=ENVIRONMENT | variables)
     return json.loads(output or "null")
 
 
@@ -139,8 +139,23 @@ def disk(scratch: Path) -> None:
         row(label, *sizes)
 
 
+def show(title: str, *command: object) -> None:
+    """For a benchmark that prints its own table."""
+    print(f"\n{title}\n", flush=True)
+    subprocess.run(list(map(str, command)), env=ENVIRONMENT, check=True)
+
+
+def reading(_: Path) -> None:
+    show("Reading a small store and a large one", sys.executable, HERE / "reading.py")
+
+
+def viewer(_: Path) -> None:
+    show("The server, on a long run", sys.executable, HERE / "serving.py")
+    show("The viewer, in Chromium", "node", HERE / "viewer.mjs")
+
+
 if __name__ == "__main__":
-    for benchmark in (cpu, wrapping, proxy, replay, memory, sealing, disk):
+    for benchmark in (cpu, wrapping, proxy, replay, memory, sealing, disk, reading, viewer):
         if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as scratch:
                 benchmark(Path(scratch))

@@ -283,3 +283,22 @@ def test_a_wrong_option_is_refused(recorded, path, options):
     recorded("a")
     with pytest.raises(wakeline.UsageError), replay(path, **options):
         pass
+
+
+def test_a_replay_has_the_snapshot_of_its_original(path, provider, ask):
+    @wakeline.tool
+    def timetable(city):
+        return {"trains": ("R63", city)}
+
+    @wakeline.step
+    def agent():
+        return ask(str(timetable("Oslo")))
+
+    provider.handler = echo
+    with record(path) as original:
+        original.output = agent()
+    with replay(path) as again:
+        again.output = agent()
+    assert len(provider.requests) == 1
+    assert "R63" in str(expect(original).snapshot())
+    assert expect(again).snapshot() == expect(original).snapshot()

@@ -16,13 +16,13 @@ demo: build
 	@$(VENV)/bin/python examples/demo.py $(if $(LIVE),--live)
 
 test: check packages frameworks tests/runners/node_modules/.installed
-	cargo test --locked -p wakeline-core
+	cargo test --locked --release -p wakeline-core -p wakeline-node --test engine
 	node --test --test-concurrency=2 $(NODE_TESTS)
 	$(VENV)/bin/pytest --numprocesses auto --maxprocesses 4
 
 check: build viewer/node_modules/.installed
 	cargo fmt --check
-	cargo clippy --locked --all-targets -- -D warnings
+	cargo clippy --locked --release --all-targets -- -D warnings
 	$(VENV)/bin/ruff format --check
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/mypy

@@ -14,15 +14,17 @@ import wakeline
 from provider import PATIENCE, Provider
 
 ROOT = Path(__file__).resolve().parent.parent
-CORPUS = os.environ.get("WAKELINE_CORPUS")
+CORPUS = os.environ.get("WAKELINE_CORPUS") or os.environ.get("TESTS_CORPUS")
 
 
 def pytest_configure():
     """The developer's own settings, keys and proxies must not reach a test or its subprocesses."""
     for name in list(os.environ):
-        is_setting = name.startswith(("WAKELINE_", "OPENAI_", "ANTHROPIC_"))
-        if is_setting or name.lower().endswith("_proxy"):
+        is_setting = name.startswith(("WAKELINE_", "OPENAI_", "ANTHROPIC_", "OTEL_"))
+        if is_setting or name.lower().endswith("_proxy") or name == "COLUMNS":
             del os.environ[name]
+    # Workers inherit this process's environment, and need the corpus under a name that is left.
+    os.environ["TESTS_CORPUS"] = CORPUS or ""
 
 
 class FlushingStore:

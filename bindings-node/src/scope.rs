@@ -12,6 +12,7 @@ use wakeline_core::record::{self, Begun, Ending, Headers, Request, Scope, Site};
 use crate::error::throw;
 use crate::strings::{text, utf8};
 
+#[allow(clippy::too_many_arguments, reason = "reading an object's members would cost more")]
 #[napi(catch_unwind)]
 pub fn site<'env>(
     env: &'env Env,
@@ -57,6 +58,7 @@ pub fn begin<'env>(
 }
 
 /// `body` is a string, bytes, or nothing for a stream.
+#[allow(clippy::too_many_arguments, reason = "reading an object's members would cost more")]
 #[napi(catch_unwind)]
 pub fn begin_exchange<'env>(
     env: &'env Env,

@@ -204,7 +204,7 @@ impl<'a> LlmView<'a> {
     }
 }
 
-fn rounded(usd: f64) -> f64 {
+pub(crate) fn rounded(usd: f64) -> f64 {
     (usd * 1e10).round() / 1e10
 }
 

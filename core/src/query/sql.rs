@@ -93,6 +93,9 @@ fn only_reading(context: AuthContext<'_>) -> Authorization {
 }
 
 fn check(database: &Connection, query: &str) -> Result<()> {
+    if query.trim().is_empty() {
+        return Err(not_a_select());
+    }
     let statement = database.prepare(query).map_err(refusal)?;
     match statement.readonly() && statement.column_count() > 0 {
         true => Ok(()),

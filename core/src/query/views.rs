@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::stats::model;
 use crate::model::{Call, Kind, Run, Step, Usage};
-use crate::view::{LlmView, StepView};
+use crate::view::{LlmView, StepView, rounded};
 
 /// What a view has one row for.
 #[derive(Clone, Copy, PartialEq)]
@@ -137,7 +137,7 @@ const RUN: &[Column] = &[
     plain("parent", "TEXT", |row| json!(row.step.notes.parent)),
     plain("complete", "INTEGER", |row| json!(row.run.summary.complete)),
     plain("step_count", "INTEGER", |row| json!(row.run.summary.totals.steps)),
-    plain("cost_usd", "REAL", |row| json!(row.run.summary.totals.cost_usd())),
+    plain("cost_usd", "REAL", |row| json!(row.run.summary.totals.cost_usd().map(rounded))),
 ];
 
 const MODEL_CALL: &[Column] = &[
@@ -150,7 +150,9 @@ const MODEL_CALL: &[Column] = &[
     plain("first_token_ms", "REAL", |row| {
         json!(row.call().and_then(|call| call.first_token_micros).map(|it| it as f64 / 1000.0))
     }),
-    plain("cost_usd", "REAL", |row| json!(row.call().and_then(|call| call.cost.usd()))),
+    plain("cost_usd", "REAL", |row| {
+        json!(row.call().and_then(|call| call.cost.usd()).map(rounded))
+    }),
 ];
 
 const CONVERSATION: &[Column] = &[

@@ -218,13 +218,9 @@ def building(project, store):
     return search, ids
 
 
-def test_runs_deleted_during_a_build_do_not_stay_in_the_index(building, store, index):
+def test_runs_deleted_during_a_build_do_not_stay_in_the_index(building, project, store, index):
     search, ids = building
-    with closing(sqlite3.connect(store.path / "wakeline.db")) as database, database:
-        database.execute("DELETE FROM runs WHERE n <= 2400")
-        database.execute("UPDATE store SET epoch = epoch + 1")
-    # Moved at once, where a removal would race with the build's journal.
-    index.parent.rename(store.path.parent / "removed")
+    project.run([*search.args[:-2], "prune", *ids[:2400]])
     assert search.communicate()[0].startswith(ids[-1][:8])
     assert not index.exists() or indexed(index) <= set(ids[2400:])
 

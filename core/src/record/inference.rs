@@ -111,7 +111,10 @@ impl Inference {
             Some(call) if asked.place == place && has_id(asked) => asked.call.name == call.name,
             Some(call) => {
                 let ids_agree = has_id(asked) || asked.call.id.as_deref().is_none_or(str::is_empty);
-                ids_agree && asked.call.name == call.name && asked.call.arguments == call.arguments
+                let is_awaited = asked.place == place && !asked.is_answered;
+                (ids_agree || is_awaited)
+                    && asked.call.name == call.name
+                    && asked.call.arguments == call.arguments
             }
             None => has_id(asked),
         };

@@ -362,7 +362,9 @@ impl Tracker {
             );
             ledger.fact(end(Duration::from_micros(ended.0.abs_diff(open.run_started.0))));
             ledger.step = step;
-            let failed = open.call.as_ref().filter(|_| status == Status::Error);
+            // Inputs that were withheld all look alike, and tell no retry.
+            let is_known = open.site.as_ref().is_none_or(|site| site.capture_input);
+            let failed = open.call.as_ref().filter(|_| is_known && status == Status::Error);
             self.grouping.note_end(home, ended, failed.map(|(_, request)| &request[..]));
         }
         ledger.value(Slot::Error, ending.error);

@@ -8,7 +8,7 @@ import shutil
 import sqlite3
 import stat
 import sys
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 
 import pytest
 
@@ -40,7 +40,7 @@ def record(name, text):
 def test_text_is_found_in_any_script_case_and_encoding(found, complete):
     with wakeline.run("run"):
         wakeline.event("chinese", output="我想订一张去北京的火车票")
-        wakeline.event("cased", output="STRASSE İstanbul ΟΔΟΣ Москва")
+        wakeline.event("cased", output="STRASSE İstanbul ΟΔΟΣ Любляна")
         wakeline.event("nested", output=json.dumps({"city": "上海 😀"}))
         wakeline.event("quoted", output=f"Context: {json.dumps('广州')}")
         wakeline.event("spaced", output='say "two\n  lines" AND 100%*')
@@ -50,7 +50,7 @@ def test_text_is_found_in_any_script_case_and_encoding(found, complete):
             raise ValueError("no seats")
     for name, texts in {
         "chinese": ["北京", "票"],
-        "cased": ["straße", "istanbul", "οδος", "МОСК"],
+        "cased": ["straße", "istanbul", "οδος", "ЛЮБЛЯ"],
         "nested": ["上海 😀"],
         "quoted": ["广州"],
         "spaced": ['"two lines" and 100%*', "%*"],
@@ -87,7 +87,7 @@ def test_a_long_text_is_found_at_every_place_but_media_is_not(found):
 @pytest.mark.parametrize("in_one_run", [True, False])
 def test_a_resent_message_is_one_hit(ask, store, complete, in_one_run):
     messages = [{"role": "user", "content": "To Narvik"}]
-    with wakeline.run("chat") if in_one_run else suppress():
+    with wakeline.run("chat") if in_one_run else nullcontext():
         for turn in range(8):
             complete(messages, chat(text := f"Reply {turn}"))
             messages += [{"role": "assistant", "content": text}, {"role": "user", "content": "On"}]

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import signal
 import subprocess
 import sys
 import textwrap
@@ -23,6 +24,9 @@ def pytest_configure():
         is_setting = name.startswith(("WAKELINE_", "OPENAI_", "ANTHROPIC_", "OTEL_"))
         if is_setting or name.lower().endswith("_proxy") or name == "COLUMNS":
             del os.environ[name]
+    # A shell starts a background job with Ctrl-C ignored, and every child would inherit that.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     # Workers inherit this process's environment, and need the corpus under a name that is left.
     os.environ["TESTS_CORPUS"] = CORPUS or ""
 

@@ -33,6 +33,15 @@ def body_of(row):
     )
 
 
+@pytest.fixture
+def unmasked_credentials():
+    """Some exchanges hold a password for a tool, or a token for a connector."""
+    wakeline.configure(mask_except=["password", "authorization"])
+    yield
+    wakeline.configure(mask_except=None)
+
+
+@pytest.mark.usefixtures("unmasked_credentials")
 def test_every_exchange_gives_its_values_however_its_body_is_split(corpus, store):
     chance = random.Random(1)
 

@@ -11,6 +11,7 @@ import pytest
 import wakeline
 from provider import chat
 from wakeline.adapters import Call, Outcome, hook
+from wakeline.testing import offline
 
 PAGE = Path(__file__).parents[3] / "docs/adapters.md"
 FORMS = ["plain", "static", "of_class", "coroutine", "hidden", "generator", "stream", "block"]
@@ -97,7 +98,9 @@ def framework():
         async def block(self, work):
             yield work()
 
-    return Framework
+    # Once another test has used a mock, hooks act only under rules or `instrument()`.
+    with offline():
+        yield Framework
 
 
 async def call(framework, form, work):

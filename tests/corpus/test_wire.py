@@ -38,7 +38,7 @@ def unmasked_credentials():
     """Some exchanges hold a password for a tool, or a token for a connector."""
     wakeline.configure(mask_except=["password", "authorization"])
     yield
-    wakeline.configure(mask_except=None)
+    wakeline.configure(mask_except=[])
 
 
 @pytest.mark.usefixtures("unmasked_credentials")

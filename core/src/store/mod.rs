@@ -11,6 +11,7 @@ pub(crate) use assemble::Assembler;
 pub use filter::Filter;
 pub use folder::Folder;
 pub use scan::{Cache, Detail, Scan, Visitor};
+pub use sqlite::Sink;
 pub use sqlite::{Backup, Health, Pruned, Pruning, Rekeyed, backup, exists, prune, rekey, verify};
 
 use crate::model::{Run, RunId, RunSummary};
@@ -72,4 +73,9 @@ pub struct Changes {
 /// Opens a store for reading. Nothing is created or changed.
 pub fn open(location: &Location) -> Result<Box<dyn Store>> {
     Ok(Box::new(sqlite::Reader::open(location)?))
+}
+
+/// Like [`open`], for a store that may be yet to come, and reads as empty until then.
+pub fn awaiting(location: &Location) -> Result<Box<dyn Store>> {
+    Ok(Box::new(sqlite::Reader::awaiting(location)?))
 }

@@ -6,6 +6,7 @@ use wakeline_core::analysis::expect;
 use wakeline_core::contain;
 
 use crate::error::throw;
+use crate::scope::scope;
 use crate::store::options;
 
 #[napi]
@@ -19,8 +20,8 @@ impl Subject {
     }
 
     #[napi(catch_unwind)]
-    pub fn ask(&self, request: String, answers: String) -> Result<String> {
+    pub fn ask(&self, request: String, answers: String, current: Unknown) -> Result<String> {
         let answers = serde_json::from_str(&answers).unwrap_or_default();
-        contain(|| self.0.ask(options(&request).into(), &answers)).map_err(throw)
+        contain(|| self.0.ask(options(&request).into(), &answers, scope(current))).map_err(throw)
     }
 }

@@ -16,7 +16,7 @@ export type Encoded = string | undefined;
 
 /** A run that expectations are held against. All that crosses is JSON. */
 export interface Subject {
-  ask(request: string, answers: string): string;
+  ask(request: string, answers: string, current: Scope | undefined): string;
 }
 
 /** One `record`, `replay`, `mock`, `fault` or `offline` block. What is text here is JSON. */

@@ -1,6 +1,7 @@
 /** The shapes of stored runs. They are those of the JSON, with the names in camel case. */
 
-export type Kind = "llm" | "tool" | "step" | "agent" | "memory" | "event" | "http";
+export type Kind =
+  "llm" | "tool" | "step" | "agent" | "memory" | "event" | "http" | "judge" | "user";
 export type Status = "running" | "ok" | "error" | "cancelled" | "paused" | "interrupted";
 export type Source = "live" | "replay" | "mock" | "fault" | "inferred" | "imported";
 

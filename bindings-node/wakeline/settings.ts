@@ -42,6 +42,10 @@ export interface Settings {
   export?: string | readonly string[];
   exportHeaders?: Record<string, string>;
   exporter?: Exporter | false;
+  /** The model that judges, such as "gpt-4o-mini" or "ollama:llama3.2". */
+  judge?: string;
+  judgeUrl?: string;
+  judgeKey?: string;
   /** Makes `instrument()` record HTTP requests that are no model calls too. */
   http?: boolean;
   /** Makes a run of each conversation or burst, which ends after this many idle seconds. */

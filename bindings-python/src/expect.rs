@@ -4,6 +4,7 @@ use pyo3::prelude::*;
 use wakeline_core::analysis::expect::{self, Answers};
 
 use crate::error::raising;
+use crate::scope::Scope;
 use crate::value;
 
 #[pyclass(frozen, module = "wakeline._native")]
@@ -17,8 +18,14 @@ impl Subject {
     }
 
     /// Expected values take the form that they would be recorded in.
-    fn ask(&self, py: Python, request: &Bound<PyAny>, answers: Answers) -> PyResult<String> {
-        let request = value::options(request).into();
-        raising(py, || self.0.ask(request, &answers))
+    fn ask(
+        &self,
+        py: Python,
+        request: &Bound<PyAny>,
+        answers: Answers,
+        current: Option<Bound<Scope>>,
+    ) -> PyResult<String> {
+        let (request, scope) = (value::options(request).into(), Scope::parent(current.as_ref()));
+        raising(py, || self.0.ask(request, &answers, scope))
     }
 }

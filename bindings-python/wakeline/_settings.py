@@ -41,6 +41,9 @@ class Settings(TypedDict, total=False):
     export: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
     export_headers: Mapping[str, str] | None
     exporter: Callable[[list[dict[str, Any]]], object] | Literal[False] | None
+    judge: str | None
+    judge_url: str | None
+    judge_key: str | None
     http: bool | None
     split: bool | float | None
     providers: Mapping[str, str] | None

@@ -30,7 +30,7 @@ pub struct RuleFlags {
     /// Decides which steps the faults with a probability hit
     #[arg(long, default_value_t = 0, value_name = "N")]
     seed: u64,
-    /// Let every step of these kinds really run: llm, tool, http
+    /// Let every step of these kinds really run: llm, tool, http, judge, user
     #[arg(long, value_name = "KINDS", value_delimiter = ',')]
     live: Vec<String>,
     /// Leave a path, or a /pattern/, out of matching; may be repeated
@@ -78,7 +78,9 @@ fn read_mock(path: PathBuf) -> Result<MockOptions> {
     };
     let refusal = |why: &dyn std::fmt::Display| Error::Usage(format!("{}: {why}", path.display()));
     let mock = mock.map_err(|error| refusal(&error))?;
-    if mock.llm.is_none() && mock.tools.is_empty() {
+    if [&mock.llm, &mock.judge, &mock.user].iter().all(|model| model.is_none())
+        && mock.tools.is_empty()
+    {
         return Err(refusal(&r#"it mocks nothing. Write it as {"llm": ["Hello"]}"#));
     }
     Ok(mock)

@@ -55,6 +55,10 @@ pub enum Error {
     #[error("cannot {doing} {path}: {why}")]
     File { doing: &'static str, path: PathBuf, why: String },
 
+    /// A model that wakeline itself called gave no usable answer.
+    #[error("{0}")]
+    Model(String),
+
     #[error("{0}")]
     Usage(String),
 
@@ -82,6 +86,7 @@ impl Error {
             Self::BadRecording { .. } => "bad_recording",
             Self::NewerRecording { .. } => "newer_recording",
             Self::File { .. } => "io",
+            Self::Model(_) => "model",
             Self::Usage(_) => "usage",
             Self::Internal(_) => "internal",
         }
@@ -104,7 +109,7 @@ impl Error {
             | Self::NewerRecording { .. }
             | Self::File { .. } => "RecordingError",
             Self::Usage(_) => "UsageError",
-            Self::Internal(_) => "WakelineError",
+            Self::Model(_) | Self::Internal(_) => "WakelineError",
         }
     }
 }

@@ -8,6 +8,7 @@ pub mod fork;
 pub mod gate;
 pub mod interchange;
 pub mod json;
+pub mod judge;
 pub mod model;
 pub mod pipeline;
 pub mod query;

@@ -36,6 +36,23 @@ export interface Content {
   schema?: object;
   contract?: Contract | Preset;
   satisfies?: Predicate;
+  /** The judge finds that it has the same meaning as this. */
+  means?: string;
+  /** The judge's score, from 1 to 5, by a rubric in words or a metric's name. */
+  scores?: { rubric: string; atLeast?: number; atMost?: number };
+  judge?: string | ModelOptions;
+}
+
+/** A model that wakeline itself calls. */
+export interface ModelOptions {
+  model?: string;
+  url?: string;
+  key?: string;
+  headers?: Record<string, string>;
+  /** Members of each request's body. */
+  settings?: Record<string, unknown>;
+  /** In seconds. */
+  timeout?: number;
 }
 
 /** A value, in which a pattern or a function may stand for any part. */

@@ -33,6 +33,10 @@ export interface MockOptions {
   tools?: Record<string, unknown>;
   /** Whether a tool without a mock runs, which is the default, or fails the test. */
   unmocked?: "run" | "fail";
+  /** Replies of the judge, which `llm` leaves alone. */
+  judge?: Reply | readonly Reply[];
+  /** Replies of a simulated user. */
+  user?: Reply | readonly Reply[];
   /** The run's. */
   name?: string;
 }

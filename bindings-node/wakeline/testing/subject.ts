@@ -2,6 +2,7 @@
 
 import { types } from "node:util";
 
+import { currentScope } from "../context.js";
 import { rethrow, UsageError } from "../errors.js";
 import { native } from "../native.js";
 import type { Subject as NativeSubject } from "../native.js";
@@ -28,7 +29,7 @@ export class Subject {
     const json = JSON.stringify(request, (_, value) => asData(value, functions));
     const answers: Record<string, boolean> = {};
     for (;;) {
-      const text = attempt(() => this.#native.ask(json, JSON.stringify(answers)));
+      const text = attempt(() => this.#native.ask(json, JSON.stringify(answers), currentScope()));
       const reply = JSON.parse(text) as Reply;
       if ("result" in reply) return reply.result;
       for (const { key, function: number, value } of reply.questions)

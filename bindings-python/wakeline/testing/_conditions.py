@@ -37,6 +37,25 @@ class Score(TypedDict):
     parts: list[ScorePart]
 
 
+class Model(TypedDict, total=False):
+    """A model that wakeline itself calls."""
+
+    model: str
+    url: str
+    key: str
+    headers: Mapping[str, str]
+    settings: Mapping[str, object]
+    timeout: float
+
+
+class Bounds(TypedDict, total=False):
+    """A rubric in words, or a metric's name, and the scores from 1 to 5 that pass."""
+
+    rubric: str
+    at_least: float
+    at_most: float
+
+
 class Content(TypedDict, total=False):
     contains: Text | Sequence[Text]
     not_contains: Text | Sequence[Text]
@@ -47,6 +66,9 @@ class Content(TypedDict, total=False):
     schema: Mapping[str, object]
     contract: Contract | Preset
     satisfies: Predicate
+    means: str
+    scores: Bounds
+    judge: str | Model
 
 
 class Arguments(TypedDict, total=False):

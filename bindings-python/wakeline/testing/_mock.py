@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 from .. import _native
@@ -41,6 +41,8 @@ def mock(
     tools: Mapping[str, object] | None = None,
     *,
     unmocked: Literal["run", "fail"] = "run",
+    judge: Reply | Sequence[Reply] | None = None,
+    user: Reply | Sequence[Reply] | None = None,
 ) -> Rules:
     """Answer model calls and tools without running them.
 
@@ -50,6 +52,8 @@ def mock(
 
     `tools` maps a name to a value, a function, an exception or a `sequence`. The name may hold `*`,
     or be an import path, such as "shop.billing.charge", of a function that is not decorated.
+
+    `judge` and `user` are replies of the judge and of a simulated user, which `llm` leaves alone.
     """
     if not isinstance(tools, Mapping | None):
         raise UsageError(f"tools maps each name to its mock, and is no {type(tools).__name__}")
@@ -77,7 +81,8 @@ def mock(
             name: {"sequence": [*map(leaf, it.answers)]} if isinstance(it, _Sequence) else leaf(it)
             for name, it in mocks.items()
         }
-        return {"mock": {"llm": replies, "tools": leaves, "unmocked": unmocked}}
+        asides = {"judge": judge, "user": user}
+        return {"mock": {"llm": replies, "tools": leaves, "unmocked": unmocked, **asides}}
 
     return Rules(prepare)
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import _native
+from .._context import current
 from .._errors import UsageError
 from ._conditions import Predicate
 
@@ -22,7 +23,7 @@ class Subject:
         functions: list[Predicate] = []
         data = _as_data(request, functions)
         answers: dict[str, bool] = {}
-        while "questions" in (reply := json.loads(self._native.ask(data, answers))):
+        while "questions" in (reply := json.loads(self._native.ask(data, answers, current.get()))):
             for question in reply["questions"]:
                 if question["key"] not in answers:
                     if question["function"] >= len(functions):

@@ -81,8 +81,10 @@ impl Run {
         };
         let mut json = json.as_bytes().to_vec();
         json::mend_surrogates(&mut json);
-        let run: Self =
+        let mut run: Self =
             serde_json::from_slice(&json).map_err(|error| refusal(&error.to_string()))?;
+        // What the judge or a simulated user was told and said is no prompt or reply of the agent.
+        run.steps.iter_mut().filter(|step| step.kind.is_aside()).for_each(|step| step.llm = None);
         let in_order =
             |(index, step): (usize, &Step)| step.index == index && step.parent < Some(index);
         match run.steps.iter().enumerate().all(in_order) {

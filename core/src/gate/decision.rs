@@ -167,7 +167,7 @@ impl Chain<'_> {
         }
         let offline =
             self.rules.iter().enumerate().find_map(|(at, rules)| Some((at, rules.offline?)));
-        if let (Some((at, true)), Kind::Llm) = (offline, question.kind) {
+        if let (Some((at, true)), Kind::Llm | Kind::Judge | Kind::User) = (offline, question.kind) {
             let what = question.label();
             return Err((
                 at,

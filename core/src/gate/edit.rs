@@ -1,18 +1,28 @@
 //! Merges changes into a step's input.
 
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 use super::answer::{Action, Bytes};
 use super::question::{Asker, Question};
+use crate::model::Api;
 
 /// Paths, and the value that each gets.
 pub type Edits = Vec<(Vec<String>, Value)>;
+
+/// In an edit of a model call, the system prompt, wherever its provider keeps that.
+const SYSTEM: &str = "$system";
 
 /// Changes `question`, and returns how its step then proceeds.
 pub fn apply(question: &mut Question, patches: &[Value]) -> Action {
     let (mut input, mut edits) = (question.value(), Edits::new());
     for patch in patches {
-        merge(&mut input, patch, &mut Vec::new(), &mut edits);
+        let mut patch = patch.clone();
+        let system = patch.as_object_mut().and_then(|members| members.shift_remove(SYSTEM));
+        let system =
+            system.zip(question.api()).and_then(|(text, api)| with_system(api, &input, text));
+        for patch in system.iter().chain([&patch]) {
+            merge(&mut input, patch, &mut Vec::new(), &mut edits);
+        }
     }
     let Asker::Exchange { api, url, .. } = &mut question.asker else {
         question.input.0 = input.to_string().into_bytes();
@@ -37,6 +47,26 @@ pub fn apply(question: &mut Question, patches: &[Value]) -> Action {
     moved.iter().for_each(|moved| url.clone_from(moved));
     question.input.0 = input.to_string().into_bytes();
     Action::Proceed { edits: Edits::new(), body: Some(Bytes(question.input.0.clone())), url: moved }
+}
+
+/// The patch that gives a request this system prompt in place of its own.
+fn with_system(api: Api, body: &Value, text: Value) -> Option<Value> {
+    let is_system = |it: &&Value| it["role"] == "system" || it["role"] == "developer";
+    let first = |list: &str| {
+        let rest = body[list].as_array()?.iter().skip_while(is_system).cloned();
+        let system = json!({ "role": "system", "content": text });
+        Some(json!({ list: Value::from_iter([system].into_iter().chain(rest)) }))
+    };
+    match api {
+        Api::OpenaiChat | Api::OllamaChat | Api::CohereV2 | Api::Manual => first("messages"),
+        Api::OpenaiResponses if is_system(&&body["input"][0]) => first("input"),
+        Api::OpenaiResponses => Some(json!({ "instructions": text })),
+        Api::AnthropicMessages | Api::OllamaGenerate => Some(json!({ "system": text })),
+        Api::BedrockConverse => Some(json!({ "system": [{ "text": text }] })),
+        Api::Gemini => Some(json!({ "systemInstruction": { "parts": [{ "text": text }] } })),
+        Api::CohereV1 => Some(json!({ "preamble": text })),
+        _ => None,
+    }
 }
 
 /// Objects merge by key, and an object whose keys are indexes merges into an array.

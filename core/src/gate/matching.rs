@@ -237,6 +237,7 @@ impl Matcher {
 /// Only steps of one family can match. An exchange's name comes from its input.
 pub fn family(kind: Kind, name: &str, api: Option<Api>, is_exchange: bool) -> String {
     match is_exchange {
+        true if kind.is_aside() => format!("{} {api:?}", kind.word()),
         true => format!("{api:?}"),
         false => format!("{}:{name}", kind.word()),
     }

@@ -19,6 +19,8 @@ type Decision = std::result::Result<Option<Answer>, String>;
 
 pub struct Mock {
     model: Option<Model>,
+    judge: Option<Model>,
+    user: Option<Model>,
     tools: Vec<(String, Script<Tool>)>,
     unmocked: Unmocked,
     pub served: usize,
@@ -90,8 +92,10 @@ impl Mock {
             tools.push((name.clone(), Script::new(given, given["sequence"].as_array(), tool)?));
         }
         tools.sort_by_key(|(name, _)| name.contains('*'));
-        let model = options.llm.as_ref().map(Model::new).transpose()?;
-        Ok(Self { model, tools, unmocked: options.unmocked, served: 0 })
+        let [model, judge, user] = [&options.llm, &options.judge, &options.user]
+            .map(|given| given.as_ref().map(Model::new).transpose());
+        let (model, judge, user) = (model?, judge?, user?);
+        Ok(Self { model, judge, user, tools, unmocked: options.unmocked, served: 0 })
     }
 
     pub fn has_model(&self) -> bool {
@@ -99,7 +103,12 @@ impl Mock {
     }
 
     pub fn answer(&mut self, question: &Question, serial: u64) -> Decision {
-        let answer = match (question.api(), &mut self.model) {
+        let model = match question.kind {
+            Kind::Judge => &mut self.judge,
+            Kind::User => &mut self.user,
+            _ => &mut self.model,
+        };
+        let answer = match (question.api(), model) {
             (Some(api), Some(model)) => Some(model.answer(api, question, serial)?),
             _ if question.kind == Kind::Tool => self.tool(question)?,
             _ => None,

@@ -38,6 +38,8 @@ pub struct FaultOption {
 #[serde(default, deny_unknown_fields)]
 pub struct MockOptions {
     pub llm: Option<Value>,
+    pub judge: Option<Value>,
+    pub user: Option<Value>,
     pub tools: Map<String, Value>,
     pub unmocked: Unmocked,
 }

@@ -103,6 +103,8 @@ impl Question {
         let name = crate::pipeline::redact::for_message(&self.name);
         match self.kind {
             Kind::Llm => format!("a call of the model {name}"),
+            Kind::Judge => format!("a call of the judge {name}"),
+            Kind::User => format!("a call of the simulated user {name}"),
             kind => format!("{} {name}", kind.word()),
         }
     }

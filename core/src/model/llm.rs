@@ -139,12 +139,15 @@ pub enum Cost {
     Unknown,
     /// The call was refused, or the calls inside it carry its cost.
     NotBilled,
+    /// The call is not the agent's, and counts in no total.
+    Aside(Option<f64>),
 }
 
 impl Cost {
     pub fn usd(self) -> Option<f64> {
         match self {
             Self::Usd(usd) => Some(usd),
+            Self::Aside(usd) => usd,
             Self::Unknown | Self::NotBilled => None,
         }
     }

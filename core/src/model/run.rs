@@ -34,7 +34,7 @@ macro_rules! words {
     };
 }
 
-words!(Kind, "step kind": Llm "llm", Tool "tool", Step "step", Agent "agent", Memory "memory", Event "event", Http "http");
+words!(Kind, "step kind": Llm "llm", Tool "tool", Step "step", Agent "agent", Memory "memory", Event "event", Http "http", Judge "judge", User "user");
 words!(
     /// A reader gives `Interrupted` to what a dead process left running.
     Status, "status": Running "running", Ok "ok", Error "error", Cancelled "cancelled", Paused "paused", Interrupted "interrupted"
@@ -47,7 +47,12 @@ words!(
 impl Kind {
     /// Whether such a step reaches outside the program, so that a replay answers it.
     pub fn touches_world(self) -> bool {
-        matches!(self, Self::Llm | Self::Tool | Self::Http)
+        matches!(self, Self::Llm | Self::Tool | Self::Http) || self.is_aside()
+    }
+
+    /// Whether it is a model call of the judge or of a simulated user, and so not the agent's.
+    pub fn is_aside(self) -> bool {
+        matches!(self, Self::Judge | Self::User)
     }
 }
 
@@ -201,12 +206,13 @@ pub struct Totals {
 
 impl Totals {
     pub fn add_call(&mut self, call: &Call) {
-        self.usage.add(&call.usage);
         match call.cost {
+            Cost::Aside(_) => return,
             Cost::Usd(usd) => *self.priced_usd.get_or_insert(0.0) += usd,
             Cost::Unknown => self.unpriced_calls += 1,
             Cost::NotBilled => {}
         }
+        self.usage.add(&call.usage);
     }
 
     /// `None` unless every billed call has a price: part of a cost is not the cost.

@@ -92,6 +92,17 @@ pub fn begin_exchange(
     headers: Headers,
     run_notes: Option<Payload>,
 ) -> Option<Begun> {
+    begin_call(parent, Kind::Llm, request, headers, run_notes)
+}
+
+/// Like [`begin_exchange`], with the `kind` that the step has if it is a model call.
+pub(crate) fn begin_call(
+    parent: Option<Scope>,
+    kind: Kind,
+    request: Request,
+    headers: Headers,
+    run_notes: Option<Payload>,
+) -> Option<Begun> {
     let Request { method, url, body, is_asked_for, group } = request;
     // These reach no network. OpenAI's SDK fetches one to test its runtime, and never reads it.
     if url.starts_with("data:") || url.starts_with("blob:") {
@@ -107,11 +118,12 @@ pub fn begin_exchange(
     let recorder = Recorder::get();
     let seat = Seat::find(recorder, parent, false);
     let (mut input, mut answer) = (Payload::body(body.unwrap_or_default()), None);
-    let mut request = RawRequest { api, method: method.into(), url: url.into(), headers, group };
+    let kind = if api.is_some() { kind } else { Kind::Http };
+    let mut request =
+        RawRequest { kind, api, method: method.into(), url: url.into(), headers, group };
     if let Some(rules) = seat.rules {
         decode(request.headers.to_map().get("content-encoding"), &mut input, &mut []);
         let model = api.and_then(|api| api.requested_model(url, &input.bytes));
-        let kind = if api.is_some() { Kind::Llm } else { Kind::Http };
         let asker = Asker::Exchange { api, method: method.into(), url: url.into(), is_optional };
         answer = ask(rules, &seat, (kind, exchange::name(model, method, url)), asker, &mut input);
         match answer.as_deref().map(|answer| &answer.action) {

@@ -16,6 +16,7 @@ use crate::wire::{Catalog, Reply};
 use crate::{json, wire};
 
 pub struct Exchange {
+    pub kind: Kind,
     pub api: Option<Api>,
     method: String,
     /// Redacted.
@@ -31,7 +32,7 @@ pub struct Exchange {
 impl Exchange {
     /// Stores the request's head, and leaves `body` decoded and redacted.
     pub fn begin(request: RawRequest, body: &mut Payload, ledger: &mut Ledger) -> Self {
-        let RawRequest { api, method, url, headers, .. } = request;
+        let RawRequest { kind, api, method, url, headers, .. } = request;
         let mut head =
             RequestHead { method, url, headers: headers.to_map(), url_masks: Vec::new() };
         let request_encoding = head.headers.get("content-encoding").cloned();
@@ -45,6 +46,7 @@ impl Exchange {
         ledger.fact(Fact::Value(Slot::Request, stored));
 
         let mut exchange = Self {
+            kind,
             api,
             method: head.method,
             url,
@@ -69,10 +71,6 @@ impl Exchange {
         if self.api.is_some() || matches!(body.bytes.first(), Some(b'{' | b'[')) {
             json::mend_surrogates(&mut body.bytes);
         }
-    }
-
-    pub fn kind(&self) -> Kind {
-        if self.api.is_some() { Kind::Llm } else { Kind::Http }
     }
 
     pub fn name(&self) -> String {
@@ -102,14 +100,12 @@ impl Exchange {
         started: Timestamp,
         catalog: &Catalog,
     ) -> Call {
-        call(
-            catalog.provider(api, &self.real_url),
-            self.model.as_deref(),
-            reply,
-            billed,
-            started,
-            catalog,
-        )
+        let provider = catalog.provider(api, &self.real_url);
+        let mut call = call(provider, self.model.as_deref(), reply, billed, started, catalog);
+        if self.kind.is_aside() {
+            call.cost = Cost::Aside(call.cost.usd());
+        }
+        call
     }
 
     /// Settles `ending` by what arrived, with the redacted body as its output.

@@ -193,6 +193,7 @@ impl Subject {
 }
 
 pub struct RawRequest {
+    pub kind: Kind,
     pub api: Option<Api>,
     pub method: String,
     pub url: String,

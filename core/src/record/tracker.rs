@@ -129,7 +129,7 @@ impl Tracker {
             Subject::Exchange(mut request) => {
                 group = request.group.take();
                 let exchange = Box::new(Exchange::begin(*request, &mut input, &mut ledger));
-                (exchange.kind(), exchange.name(), exchange.api, Some(exchange))
+                (exchange.kind, exchange.name(), exchange.api, Some(exchange))
             }
             Subject::Site(site) => {
                 json::mend_surrogates(&mut input.bytes);
@@ -147,11 +147,13 @@ impl Tracker {
             ledger.value(Slot::Notes, *notes);
         }
 
+        // The judge's and a simulated user's calls are no part of the agent's conversation.
+        let own_api = api.filter(|_| !kind.is_aside());
         let stray = Stray {
             run,
             kind,
             at: started,
-            request: api.filter(|api| api.converses()).map(|_| &input.bytes[..]),
+            request: own_api.filter(|api| api.converses()).map(|_| &input.bytes[..]),
             predecessor: None,
             group,
         };
@@ -183,7 +185,7 @@ impl Tracker {
             )),
             Role::Child(_) => {}
         }
-        match (api, &site) {
+        match (own_api, &site) {
             (Some(api), _) if api.converses() => {
                 for inferred in self.inference.infer(api, &input.bytes, place, started) {
                     let since = inferred.since.filter(|_| home != run || role != Role::Stray);
@@ -204,7 +206,7 @@ impl Tracker {
         if step != StepId::ROOT {
             facts.push((step, start(kind, name, api)));
         }
-        let call = api.map(|api| (api, input.bytes.clone()));
+        let call = own_api.map(|api| (api, input.bytes.clone()));
         if input != Payload::default() {
             facts.push((step, Fact::Value(Slot::Input, input)));
         }

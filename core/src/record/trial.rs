@@ -220,6 +220,7 @@ impl Trial {
             steps
                 .iter()
                 .rev()
+                .filter(|step| !step.kind.is_aside())
                 .find_map(|step| step.read_response())
                 .map(|response| response.reply.text)
         };

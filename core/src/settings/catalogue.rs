@@ -129,6 +129,15 @@ pub const SETTINGS: &[Setting] = &[
         r#"values by name, as in {"x-team": "a"}"#,
         |to, given| given.table().map(|headers| to.exports.headers = headers),
     )),
+    setting("judge", "", "a model, such as gpt-4o-mini or ollama:llama3.2", |to, given| {
+        given.text().map(|model| to.judge.model = Some(model.into()))
+    }),
+    secret(setting("judge_url", "", "an http(s) URL", |to, given| {
+        given.text().filter(|url| is_url(url)).map(|url| to.judge.url = Some(url.into()))
+    })),
+    secret(setting("judge_key", "", "a string that is not empty", |to, given| {
+        given.text().map(|key| to.judge.key = Some(key.into()))
+    })),
     setting("http", "false", SWITCH, |to, given| given.switch().map(|on| to.http = on)),
     setting("split", "false", "true, false or a number of seconds", |to, given| {
         let idle = given.number().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());

@@ -35,6 +35,7 @@ pub struct Settings {
     pub sampling: Sampling,
     pub retention: Retention,
     pub exports: Exports,
+    pub judge: crate::judge::Model,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

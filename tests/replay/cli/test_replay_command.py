@@ -159,7 +159,7 @@ def test_inferred_tools_are_announced(agents, project):
         (["--edit", "1=[1]"], "must be an object"),
         (["--fault", "tool=refuse"], "refuse is no fault of tool steps"),
         (["--fault", "llm=error:2"], "probability is from 0 to 1"),
-        (["--live", "memory"], "live takes llm, tool and http"),
+        (["--live", "memory"], "live takes llm, tool, http, judge and user"),
         (["--ignore", "/(/"], "is not a valid pattern"),
         (["missing.jsonl"], "there is no recording missing.jsonl"),
     ],

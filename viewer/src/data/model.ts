@@ -1,6 +1,7 @@
 /** The JSON that the REST API and a one-file report hold. */
 
-export type Kind = "llm" | "tool" | "step" | "agent" | "memory" | "event" | "http";
+export type Kind =
+  "llm" | "tool" | "step" | "agent" | "memory" | "event" | "http" | "judge" | "user";
 export const STATUSES = ["running", "ok", "error", "cancelled", "paused", "interrupted"] as const;
 export type Status = (typeof STATUSES)[number];
 export type Origin = "live" | "replay" | "mock" | "fault" | "inferred" | "imported";

@@ -152,6 +152,7 @@ fn no_errors(run: &Run) -> Finding {
     let steps = run
         .steps
         .iter()
+        .filter(|step| !step.kind.is_aside())
         .filter_map(|step| failure(step.to_string(), step.status, step.error.as_ref()));
     let errors: Vec<_> =
         steps.chain(failure("the run".into(), run.status, run.error.as_ref())).collect();

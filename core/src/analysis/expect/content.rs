@@ -9,9 +9,11 @@ use serde_json::Value;
 use super::contract::Contract;
 use super::finding::{Finding, listed};
 use super::host::Function;
+use super::judged::{Bounds, Judged};
 use super::pattern::{Fit, Needle, Pattern, Sample, compile};
 use crate::analysis::run::Run;
 use crate::analysis::value::{at, brief, line, structured};
+use crate::judge::Model;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "conditions, such as `contains` or `equals`")]
@@ -28,6 +30,9 @@ struct Written {
     schema: Option<Value>,
     contract: Option<Contract>,
     satisfies: Option<Function>,
+    means: Option<String>,
+    scores: Option<Bounds>,
+    judge: Option<Model>,
 }
 
 fn even_null<'de, D: Deserializer<'de>>(given: D) -> Result<Option<Pattern>, D::Error> {
@@ -49,6 +54,7 @@ enum Condition {
     Schema(Box<Validator>),
     Contract(Contract),
     Satisfies(Function),
+    Judged(Judged, Box<Model>),
 }
 
 impl TryFrom<Written> for Content {
@@ -73,6 +79,11 @@ impl TryFrom<Written> for Content {
         required.extend(written.contract.map(Condition::Contract));
         // Last, so that a function sees only values that meet the rest.
         required.extend(written.satisfies.map(Condition::Satisfies));
+        let judged = [written.means.map(Judged::Means), written.scores.map(Judged::Scores)];
+        for judged in judged.into_iter().flatten() {
+            let model = written.judge.clone().unwrap_or_default();
+            required.push(Condition::Judged(judged.checked()?, model.into()));
+        }
         let forbidden = Needle::list(written.not_contains, ignore_case)?;
         if required.is_empty() && forbidden.is_empty() {
             return Err("no condition is given, such as `contains` or `equals`".into());
@@ -127,10 +138,12 @@ impl Content {
         !self.forbidden.is_empty()
     }
 
-    /// Whether it only looks for text, which stays found however much else was cut.
+    /// Whether it only looks for text or meaning, which stays found however much else was cut.
     pub fn only_seeks(&self) -> bool {
         !self.forbids()
-            && self.required.iter().all(|condition| matches!(condition, Condition::Contains(_)))
+            && self.required.iter().all(|condition| {
+                matches!(condition, Condition::Contains(_) | Condition::Judged(..))
+            })
     }
 }
 
@@ -150,6 +163,7 @@ impl Condition {
             },
             Self::Contract(contract) => contract.score(sample, run).into(),
             Self::Satisfies(function) => sample.satisfies(*function),
+            Self::Judged(judged, model) => judged.test(model, sample, run),
         }
     }
 }
@@ -169,6 +183,7 @@ impl fmt::Display for Content {
             Condition::Schema(_) => "fits the schema".into(),
             Condition::Contract(contract) => format!("meets {contract}"),
             Condition::Satisfies(_) => "satisfies the function".into(),
+            Condition::Judged(judged, _) => judged.to_string(),
         });
         let forbidden = self.forbidden.iter().map(|needle| format!("never contains {needle}"));
         f.write_str(&listed(required.chain(forbidden), " and "))

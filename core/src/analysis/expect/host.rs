@@ -1,11 +1,16 @@
 //! Stands for the user's functions. The core never calls one: it notes which values it needs them
-//! applied to, and is asked again with the answers.
+//! applied to, and is asked again with the answers. It also calls the judge.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+
+use super::finding::Finding;
+use crate::judge::{Judge, Model};
+use crate::record::Scope;
+use crate::{Error, Result};
 
 /// By the key of their question.
 pub type Answers = HashMap<String, bool>;
@@ -28,11 +33,48 @@ pub struct Question {
 pub struct Host<'a> {
     answers: &'a Answers,
     questions: RefCell<Vec<Question>>,
+    scope: Option<Scope>,
+    judge: Model,
+    error: RefCell<Option<Error>>,
 }
 
 impl<'a> Host<'a> {
     pub fn new(answers: &'a Answers) -> Self {
-        Self { answers, questions: RefCell::default() }
+        let (questions, error) = Default::default();
+        Self { answers, questions, scope: None, judge: Model::default(), error }
+    }
+
+    /// The judge's calls become steps under `scope`.
+    pub fn under(self, scope: Option<Scope>) -> Self {
+        Self { scope, ..self }
+    }
+
+    /// The judge for conditions that name none, in place of the settings'.
+    pub fn judged_by(self, judge: Model) -> Self {
+        Self { judge, ..self }
+    }
+
+    /// A judge that fails leaves the finding open, and its error for [`Self::take_error`].
+    pub(super) fn consult(
+        &self,
+        model: &Model,
+        ask: impl FnOnce(&Judge, Option<Scope>) -> Result<Finding>,
+    ) -> Finding {
+        // The check will be made again, and a call now would be paid for twice.
+        if !self.questions.borrow().is_empty() {
+            return Finding::unknown("needs a function, which only code can give");
+        }
+        let earlier = self.error.borrow().clone().map_or(Ok(()), Err);
+        let judge = earlier.and_then(|()| Judge::new(model.clone().or(&self.judge)));
+        judge.and_then(|judge| ask(&judge, self.scope)).unwrap_or_else(|error| {
+            let finding = Finding::unknown(format!("could not be judged: {error}"));
+            self.error.replace(Some(error));
+            finding
+        })
+    }
+
+    pub fn take_error(&self) -> Result<()> {
+        self.error.take().map_or(Ok(()), Err)
     }
 
     /// `None` until the package has answered.

@@ -7,6 +7,7 @@ mod contract;
 mod count;
 mod finding;
 mod host;
+mod judged;
 mod pattern;
 mod presets;
 mod snapshot_file;
@@ -21,6 +22,7 @@ pub use host::{Answers, Host};
 
 use super::run::Run;
 use super::{outline, snapshot};
+use crate::record::Scope;
 use crate::text::{clipped, harmless};
 use crate::{Error, Result};
 use contract::Contract;
@@ -50,6 +52,7 @@ impl Subject {
     /// The failure's message, unless the check holds. It counts only once `host` has no questions.
     pub fn judge(&self, check: &Check, host: &Host) -> Result<Option<String>> {
         let finding = check.apply(&self.0, host)?;
+        host.take_error()?;
         let label = match finding.truth {
             Truth::Yes => return Ok(None),
             Truth::No => "found",
@@ -65,11 +68,11 @@ impl Subject {
     }
 
     /// Replies with `{"result": ...}`, or with `{"questions": [...]}` for the package to add to
-    /// `answers` before it asks again.
-    pub fn ask(&self, request: Value, answers: &Answers) -> Result<String> {
+    /// `answers` before it asks again. The judge's calls are steps under `scope`.
+    pub fn ask(&self, request: Value, answers: &Answers, scope: Option<Scope>) -> Result<String> {
         let request = serde_json::from_value(request)
             .map_err(|error| Error::Usage(format!("invalid expectation: {}", message(&error))))?;
-        let (run, host) = (&self.0, Host::new(answers));
+        let (run, host) = (&self.0, Host::new(answers).under(scope));
         let result =
             match request {
                 Request::Check(check) => json!(self.judge(&check, &host)?),

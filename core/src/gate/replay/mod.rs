@@ -88,7 +88,8 @@ impl Replay {
         let live =
             options.live.iter().map(|word| word.trim().parse()).collect::<Result<Vec<Kind>>>();
         let live = live.ok().filter(|live| live.iter().all(|kind| kind.touches_world()));
-        let live = live.ok_or_else(|| Error::Usage("live takes llm, tool and http".into()))?;
+        let live =
+            live.ok_or_else(|| Error::Usage("live takes llm, tool, http, judge and user".into()))?;
         let fork = options.from.as_deref().map(|from| fork(&original, from, &live)).transpose()?;
 
         let matcher = Matcher::new(Ignore::new(&options.ignore)?, steps);

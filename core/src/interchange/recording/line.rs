@@ -181,9 +181,12 @@ impl Line {
                 stream: llm.stream,
                 first_token_micros: llm.first_token_ms.map(micros),
                 usage: llm.usage,
-                cost: llm
-                    .cost_usd
-                    .map_or(if llm.billed { Cost::Unknown } else { Cost::NotBilled }, Cost::Usd),
+                cost: match llm.cost_usd {
+                    usd if self.kind.is_aside() => Cost::Aside(usd),
+                    Some(usd) => Cost::Usd(usd),
+                    None if llm.billed => Cost::Unknown,
+                    None => Cost::NotBilled,
+                },
             }),
             request: self.request,
             response: self.response,

@@ -52,6 +52,9 @@ pub enum Error {
     )]
     NewerRecording { path: PathBuf, found: u64, supported: u64 },
 
+    #[error("{path}:{line}: {why}")]
+    BadDocument { path: PathBuf, line: usize, why: String },
+
     #[error("cannot {doing} {path}: {why}")]
     File { doing: &'static str, path: PathBuf, why: String },
 
@@ -85,6 +88,7 @@ impl Error {
             Self::NoRecording { .. } => "no_recording",
             Self::BadRecording { .. } => "bad_recording",
             Self::NewerRecording { .. } => "newer_recording",
+            Self::BadDocument { .. } => "bad_document",
             Self::File { .. } => "io",
             Self::Model(_) => "model",
             Self::Usage(_) => "usage",
@@ -108,7 +112,7 @@ impl Error {
             | Self::BadRecording { .. }
             | Self::NewerRecording { .. }
             | Self::File { .. } => "RecordingError",
-            Self::Usage(_) => "UsageError",
+            Self::BadDocument { .. } | Self::Usage(_) => "UsageError",
             Self::Model(_) | Self::Internal(_) => "WakelineError",
         }
     }

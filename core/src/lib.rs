@@ -2,6 +2,7 @@
 
 mod allocator;
 pub mod analysis;
+pub mod document;
 mod error;
 pub mod export;
 pub mod fork;

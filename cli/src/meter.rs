@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use wakeline_core::store::Progress;
 
 const REDRAW: Duration = Duration::from_millis(100);
+const LOG_EVERY: Duration = Duration::from_secs(2);
 const WIDTH: usize = 32;
 
 /// Shows the progress of `work`, and takes the line away afterwards.
@@ -23,6 +24,22 @@ pub fn showing<T>(work: impl FnOnce(Progress) -> T) -> T {
         draw("");
     }
     outcome
+}
+
+/// Like [`showing`], and where standard error is no terminal, writes a line for each tenth of work
+/// that takes long.
+pub fn logging<T>(work: impl FnOnce(Progress) -> T) -> T {
+    if stderr().is_terminal() {
+        return showing(work);
+    }
+    let (mut logged, mut at) = (0, Instant::now());
+    work(&mut |task, done, total| {
+        let percent = done.saturating_mul(100).checked_div(total).unwrap_or(0);
+        if percent / 10 > logged && at.elapsed() >= LOG_EVERY {
+            (logged, at) = (percent / 10, Instant::now());
+            crate::terminal::report(&format!("{task} {percent}%"));
+        }
+    })
 }
 
 fn draw(line: &str) {

@@ -1,6 +1,6 @@
 //! `wakeline export`.
 
-use std::io::Write;
+use std::io::{BufWriter, Write};
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
@@ -8,15 +8,19 @@ use wakeline_core::Error;
 use wakeline_core::interchange::{mermaid, recording};
 use wakeline_core::model::Run;
 use wakeline_core::record;
+use wakeline_core::store::Store;
 
 use super::{Failure, StoreOption};
-use crate::{server, terminal};
+use crate::{meter, server, terminal};
 
 #[derive(Args)]
 pub struct Export {
     /// A run's id, a unique prefix of it, "latest", or a recording file
     #[arg(default_value = "latest")]
     run: String,
+    /// Every run in the store, for `wakeline import`
+    #[arg(long, conflicts_with = "run")]
+    all: bool,
     #[arg(long, value_enum, default_value_t = Format::Jsonl)]
     format: Format,
     /// The file to write [default: standard output]
@@ -38,6 +42,9 @@ enum Format {
 
 impl Export {
     pub fn execute(self, store: &StoreOption) -> Result<i32, Failure> {
+        if self.all {
+            return self.export_all(&*store.open()?);
+        }
         let run = match self.format {
             Format::Jsonl => record::find_program(&self.run, || store.open())?,
             _ => record::find_run(&self.run, || store.open())?,
@@ -59,6 +66,34 @@ impl Export {
         }
         out.flush()?;
         Ok(0)
+    }
+
+    fn export_all(&self, store: &dyn Store) -> Result<i32, Failure> {
+        let write = |mut out: &mut dyn Write| {
+            let written = meter::showing(|progress| match self.format {
+                Format::Jsonl => recording::write_all(store, &mut out, progress),
+                _ => Err(Error::Usage("--all writes the format jsonl".into())),
+            });
+            Ok::<_, Failure>(written?.and_then(|()| out.flush()))
+        };
+        match &self.output {
+            None => write(&mut terminal::json_output())??,
+            Some(path) if path.exists() && !path.is_file() => {
+                let device = std::fs::File::create(path).map_err(Error::file("write", path))?;
+                write(&mut BufWriter::new(device))??
+            }
+            Some(path) => {
+                // A file that looks whole is whole.
+                let failed = Error::file("write", path);
+                let folder = path.parent().unwrap_or(path);
+                let draft = tempfile::NamedTempFile::new_in(folder).map_err(&failed)?;
+                write(&mut BufWriter::new(draft.as_file()))?.map_err(&failed)?;
+                draft.persist(path).map_err(|error| failed(error.error))?;
+            }
+        }
+        let problems = store.problems();
+        problems.iter().for_each(|problem| terminal::report(&problem.to_string()));
+        Ok(if problems.is_empty() { 0 } else { 2 })
     }
 
     /// A name that will still find the run later, which "latest" would not.

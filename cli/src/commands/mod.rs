@@ -5,6 +5,7 @@ mod config;
 mod doctor;
 mod export;
 mod filters;
+mod import;
 mod init;
 mod list;
 mod mcp;
@@ -46,6 +47,8 @@ pub enum Command {
     Replay(Box<replay::Replay>),
     /// Write a run as a recording to commit beside tests, or as a report to open in a browser
     Export(export::Export),
+    /// Add runs from files: recordings, transcripts, traces of other tools, cassettes and HAR
+    Import(import::Import),
     /// Serve the viewer and the REST API
     Serve(serve::Serve),
     /// Let a coding assistant read runs: an MCP server on standard input and output
@@ -77,6 +80,7 @@ impl Command {
             Self::Sql(sql) => sql.execute(&*store.open()?),
             Self::Replay(replay) => store.configure().and_then(|()| replay.execute(home)),
             Self::Export(export) => export.execute(store),
+            Self::Import(import) => store.location().and_then(|_| import.execute()),
             Self::Serve(serve) => serve.execute(store),
             Self::Mcp(mcp) => mcp.execute(store),
             Self::Init(init) => init.execute(),

@@ -13,7 +13,7 @@ use serde_json::{Map, Value, json};
 use super::holes::{Holes, around_holes};
 use super::ignore::Ignore;
 use super::question::{Asker, Question};
-use super::recorded;
+use super::{recorded, retold};
 use crate::model::{Api, Kind, Payload, Step};
 use crate::pipeline::redact::{self, Cover};
 
@@ -31,6 +31,8 @@ pub struct Matcher {
     is_secret: Vec<bool>,
     /// By the rule of a mask in a recorded input.
     covers: HashMap<String, Option<Cover>>,
+    /// The run's model calls were imported without their requests, so only messages can count.
+    by_messages: bool,
 }
 
 /// What an input is reduced for.
@@ -93,7 +95,27 @@ impl Matcher {
         for rule in steps.iter().flat_map(|step| Input::of(step).rules()) {
             covers.entry(rule.to_owned()).or_insert_with(|| Cover::of(rule));
         }
-        Self { ignore, masks: search, is_secret, covers }
+        let by_messages = steps.iter().any(retold::is_retold);
+        Self { ignore, masks: search, is_secret, covers, by_messages }
+    }
+
+    /// Only steps of one family can match.
+    pub fn family(&self, step: &Step) -> String {
+        self.family_by(step.kind, &step.name, step.api, step.request.is_some())
+    }
+
+    pub fn family_of(&self, question: &Question) -> String {
+        self.family_by(question.kind, &question.name, question.api(), question.url().is_some())
+    }
+
+    /// An exchange's name comes from its input.
+    fn family_by(&self, kind: Kind, name: &str, api: Option<Api>, is_exchange: bool) -> String {
+        match is_exchange {
+            true if kind.is_aside() => format!("{} {api:?}", kind.word()),
+            _ if self.by_messages && api.is_some_and(Api::converses) => "messages".into(),
+            true => format!("{api:?}"),
+            false => format!("{}:{name}", kind.word()),
+        }
     }
 
     /// Equal to what is asked with the same text, or the same masks.
@@ -144,6 +166,9 @@ impl Matcher {
         crate::json::mend_surrogates(&mut blanked);
         let body = Payload::new(blanked).to_value();
         let mut value = match (api, head, body) {
+            (Some(api), _, body) if self.by_messages && api.converses() => {
+                retold::messages(api, &body)
+            }
             (Some(api), Some((_, (url, _))), Value::Object(mut body)) => {
                 let url = &String::from_utf8_lossy(url);
                 let streams = api.streams(url, &json!({ "stream": body.get("stream") }));
@@ -231,15 +256,6 @@ impl Matcher {
             }
             _ => {}
         }
-    }
-}
-
-/// Only steps of one family can match. An exchange's name comes from its input.
-pub fn family(kind: Kind, name: &str, api: Option<Api>, is_exchange: bool) -> String {
-    match is_exchange {
-        true if kind.is_aside() => format!("{} {api:?}", kind.word()),
-        true => format!("{api:?}"),
-        false => format!("{}:{name}", kind.word()),
     }
 }
 

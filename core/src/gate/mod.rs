@@ -20,6 +20,7 @@ pub mod remote;
 mod replay;
 mod reply;
 mod report;
+mod retold;
 mod rules;
 pub mod sample;
 mod target;

@@ -1,9 +1,11 @@
 //! Reads a text file however an editor saved it.
 
-use std::io::{self, Read};
+use std::io::{self, Cursor, Read};
 use std::path::Path;
 
 use crate::{Error, Result};
+
+const BLOCK: u64 = 64 << 10;
 
 /// Valid UTF-8, without a byte order mark. A code page cannot be told from another, and is refused.
 pub fn read(path: &Path, max_bytes: u64) -> Result<Vec<u8>> {
@@ -14,7 +16,8 @@ pub fn read(path: &Path, max_bytes: u64) -> Result<Vec<u8>> {
         if is_over {
             return Err(io::Error::other(format!("it is over {} MiB", max_bytes >> 20)));
         }
-        let mut text = to_utf8(bytes);
+        let mut text = Vec::with_capacity(bytes.len());
+        decoding(&bytes[..])?.read_to_end(&mut text)?;
         if !text.contains(&b'\n') {
             text.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
         }
@@ -29,15 +32,43 @@ pub fn read(path: &Path, max_bytes: u64) -> Result<Vec<u8>> {
     attempt().map_err(Error::file("read", path))
 }
 
-fn to_utf8(bytes: Vec<u8>) -> Vec<u8> {
-    let wide = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        let units: Vec<_> = bytes.as_chunks().0.iter().copied().map(unit).collect();
-        String::from_utf16_lossy(&units).into_bytes()
+/// The same text without a byte order mark, and in UTF-8 if it was in UTF-16.
+pub fn decoding<'a>(mut input: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
+    let mut start = Vec::new();
+    input.by_ref().take(3).read_to_end(&mut start)?;
+    let (rest, unit): (_, Option<Unit>) = match &start[..] {
+        [0xEF, 0xBB, 0xBF, rest @ ..] => (rest, None),
+        [0xFF, 0xFE, rest @ ..] | rest @ [1..=255, 0, ..] => (rest, Some(u16::from_le_bytes)),
+        [0xFE, 0xFF, rest @ ..] | rest @ [0, 1..=255, ..] => (rest, Some(u16::from_be_bytes)),
+        rest => (rest, None),
     };
-    match &bytes[..] {
-        [0xEF, 0xBB, 0xBF, rest @ ..] => rest.to_vec(),
-        [0xFF, 0xFE, rest @ ..] | rest @ [1..=255, 0, ..] => wide(rest, u16::from_le_bytes),
-        [0xFE, 0xFF, rest @ ..] | rest @ [0, 1..=255, ..] => wide(rest, u16::from_be_bytes),
-        _ => bytes,
+    let input = Cursor::new(rest.to_vec()).chain(input);
+    Ok(match unit {
+        Some(unit) => Box::new(Wide { input, unit, units: Vec::new(), text: Cursor::default() }),
+        None => Box::new(input),
+    })
+}
+
+type Unit = fn([u8; 2]) -> u16;
+
+struct Wide<R> {
+    input: R,
+    unit: Unit,
+    /// Between reads, the first half of a pair whose second is yet to come.
+    units: Vec<u16>,
+    text: Cursor<String>,
+}
+
+impl<R: Read> Read for Wide<R> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        if self.text.position() == self.text.get_ref().len() as u64 {
+            let mut bytes = Vec::new();
+            let is_last = self.input.by_ref().take(BLOCK).read_to_end(&mut bytes)? < BLOCK as usize;
+            self.units.extend(bytes.as_chunks().0.iter().copied().map(self.unit));
+            let half = self.units.pop_if(|unit| !is_last && (0xD800..0xDC00).contains(unit));
+            self.text = Cursor::new(String::from_utf16_lossy(&self.units));
+            self.units = Vec::from_iter(half);
+        }
+        self.text.read(into)
     }
 }

@@ -34,7 +34,7 @@ impl Serialize for RunId {
 }
 
 /// A process counts up from a random start, so its ids compress well and meet no other's.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct StepId(pub u64);
 
 impl StepId {

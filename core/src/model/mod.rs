@@ -16,7 +16,7 @@ pub use llm::{Api, Call, Cost, ErrorInfo, Message, Part, ToolCall, ToolDefinitio
 pub use payload::{Mark, MarkKind, Payload};
 pub use run::{
     Arrival, Kind, Notes, Process, RequestHead, ResponseHead, Run, RunSummary, Source, Status,
-    Step, Totals, address,
+    Step, StepIds, Totals, address,
 };
 pub use selector::{Selector, wildcard_matches};
 pub use time::Timestamp;

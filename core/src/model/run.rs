@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::{Api, Call, Cost, ErrorInfo, Payload, RunId, Timestamp, Usage};
+use super::{Api, Call, Cost, ErrorInfo, Payload, RunId, StepId, Timestamp, Usage};
 use crate::{Error, Result};
 
 /// An enum that users write as a word. It is stored by position: new variants go last.
@@ -85,6 +85,7 @@ impl Run {
 
 #[derive(Clone, Debug)]
 pub struct Step {
+    pub ids: StepIds,
     /// The index of the parent step, which is always lower than this step's.
     pub parent: Option<usize>,
     pub kind: Kind,
@@ -108,9 +109,18 @@ pub struct Step {
     pub arrivals: Vec<Arrival>,
 }
 
+/// What a store knows a step and its parent by. A recording holds neither, and gives the default.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct StepIds {
+    pub own: StepId,
+    /// It may name a span that has yet to arrive.
+    pub parent: StepId,
+}
+
 impl Step {
     pub fn new(kind: Kind, name: String, source: Source, started: Timestamp) -> Self {
         Self {
+            ids: StepIds::default(),
             parent: None,
             kind,
             name,

@@ -11,6 +11,7 @@ mod exchange;
 mod exporters;
 mod grouping;
 mod inference;
+mod intake;
 mod json_store;
 mod ledger;
 mod lifecycle;
@@ -40,6 +41,7 @@ pub(crate) use begin::begin_call;
 pub use begin::{Begun, Request, begin, begin_exchange, want_hooks, wants_exchange};
 pub use enclosing::{CLAIM_VARIABLE, PARENT_VARIABLE, child_environment, note_crash};
 pub use exporters::{subscribe, unsubscribe};
+pub(crate) use intake::{Form, Intake};
 pub use json_store::{JsonStore, run_json};
 pub use lifecycle::{
     EXIT_WAIT, Host, close, configure, current_settings, flush, flush_and_export, guard_exit,

@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 use crate::model::{
     Fact, Kind, Payload, Process, ProcessId, Run, RunId, RunSummary, Slot, Source, Status, Step,
-    StepId, Timestamp, Totals,
+    StepId, StepIds, Timestamp, Totals,
 };
 
 struct Draft {
@@ -55,7 +55,10 @@ impl Assembler {
             Fact::Start { parent, kind, source, name, api, at } => {
                 let clock = self.clocks.entry(process).or_insert(at);
                 *clock = at.max(*clock);
-                *origin = Some(Origin { parent, process, order: *clock });
+                // Spans arrive in any order.
+                let order = if source == Source::Imported { at } else { *clock };
+                *origin = Some(Origin { parent, process, order });
+                step.ids = StepIds { own: id, parent };
                 (step.kind, step.source, step.name, step.api, step.started) =
                     (kind, source, name, api, at);
             }
@@ -96,6 +99,9 @@ impl Assembler {
         // A step without a start has only notes, from a process that was handed it as a parent.
         self.drafts.retain(|draft| draft.origin.is_some());
         self.drafts.sort_by_key(|draft| draft.origin.map(|origin| origin.order));
+        if root.step.source == Source::Imported {
+            self.drafts = parents_first(self.drafts);
+        }
 
         let mut indexes = HashMap::default();
         let mut totals = Totals::default();
@@ -104,7 +110,9 @@ impl Assembler {
             let parent =
                 origin.map(|origin| origin.parent).filter(|&parent| parent != StepId::ROOT);
             step.parent = parent.and_then(|parent| indexes.get(&parent).copied());
-            complete &= step.parent.is_some() == parent.is_some();
+            // A span's parent may be the run itself, or in a service that reports elsewhere.
+            complete &=
+                step.parent.is_some() == parent.is_some() || step.source == Source::Imported;
             step.call.iter().for_each(|call| totals.add_call(call));
             indexes.insert(id, steps.len());
             steps.push(step);
@@ -129,6 +137,29 @@ impl Assembler {
             self.drafts.len() - 1
         })
     }
+}
+
+/// Keeps the order, but has a step that another machine's clock put before its parent follow it.
+fn parents_first(drafts: Vec<Draft>) -> Vec<Draft> {
+    let mut unplaced: HashMap<StepId, Vec<Draft>> =
+        drafts.iter().map(|draft| (draft.id, Vec::new())).collect();
+    let mut placed = Vec::with_capacity(drafts.len());
+    for draft in drafts {
+        let mut ready = Vec::new();
+        match unplaced.get_mut(&draft.step.ids.parent) {
+            Some(waiting) => waiting.push(draft),
+            None => ready.push(draft),
+        }
+        while let Some(draft) = ready.pop() {
+            ready.extend(unplaced.remove(&draft.id).into_iter().flatten().rev());
+            placed.push(draft);
+        }
+    }
+    // These are their own ancestors.
+    let mut rest: Vec<_> = unplaced.into_values().flatten().collect();
+    rest.sort_by_key(|draft| (draft.step.started, draft.id.0));
+    placed.extend(rest);
+    placed
 }
 
 fn parse<T: serde::de::DeserializeOwned>(value: &Payload) -> Option<T> {

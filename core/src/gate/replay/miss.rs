@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use serde_json::Value;
 
-use super::{MAX_COMPARED, Original, Place, Replay, family, family_of};
+use super::{MAX_COMPARED, Original, Place, Replay};
 use crate::gate::matching::Purpose;
 use crate::gate::{Question, difference};
 use crate::model::Kind;
@@ -21,8 +21,8 @@ impl Replay {
         let mut candidates: Vec<_> = (0..run.steps.len()).filter(of_kind).collect();
         let recorded = candidates.len();
         let is_used_up = candidates.iter().all(|&index| self.is_used[index]);
-        let wanted = family_of(question);
-        candidates.retain(|&index| family(&run.steps[index]) == wanted);
+        let wanted = self.matcher.family_of(question);
+        candidates.retain(|&index| self.matcher.family(&run.steps[index]) == wanted);
         candidates.sort_by_key(|&index| self.is_used[index]);
         candidates.truncate(MAX_COMPARED);
 

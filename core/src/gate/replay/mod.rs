@@ -14,7 +14,7 @@ use super::matching::{self, Matcher, Purpose};
 use super::options::Options;
 use super::question::{Form, Question};
 use super::report::Saved;
-use super::{difference, recorded};
+use super::{difference, recorded, retold};
 use crate::model::{Kind, Run, Selector, Source, Status, Step};
 use crate::{Error, Result};
 
@@ -97,7 +97,7 @@ impl Replay {
         let mut by_family = HashMap::<_, VecDeque<_>>::default();
         let mut children = vec![Vec::new(); steps.len()];
         for (index, step) in steps.iter().enumerate() {
-            let family = family(step);
+            let family = matcher.family(step);
             let key = matching::key(&family, &matcher.recorded(step));
             by_input.entry(key).or_default().push_back(index);
             by_family.entry(family).or_default().push_back(index);
@@ -123,7 +123,7 @@ impl Replay {
     }
 
     pub fn locate(&mut self, question: &Question) -> Place {
-        let family = family_of(question);
+        let family = self.matcher.family_of(question);
         let asked = self.matcher.asked(question, Purpose::Match);
         let key = matching::key(&family, &asked);
         let next = |queue: &mut VecDeque<usize>| {
@@ -164,7 +164,11 @@ impl Replay {
         let Place::Same(index) = place else { return Err(self.miss(question, place)) };
         let run = self.original.run.clone();
         let step = &run.steps[index];
-        let answer = recorded::answer(step, self.is_paced).map_err(|why| {
+        let answer = match retold::is_retold(step) {
+            true => retold::answer(step, question, index),
+            false => recorded::answer(step, self.is_paced),
+        };
+        let answer = answer.map_err(|why| {
             let (what, label) = (question.label(), &self.original.label);
             format!("replay miss: {what} is step {index} of {label}, but {why}")
         })?;
@@ -229,6 +233,8 @@ impl Replay {
             !self.is_used[index]
                 && is_answer(step)
                 && step.source != Source::Inferred
+                // The program's tools need not be decorated.
+                && (step.source, step.kind) != (Source::Imported, Kind::Tool)
                 && step.status != Status::Running
                 && !ancestors(steps, index).any(|above| steps[above].kind.touches_world())
         })
@@ -289,12 +295,4 @@ fn fork(original: &Original, from: &str, live: &[Kind]) -> Result<usize> {
 
 fn ancestors(steps: &[Step], index: usize) -> impl Iterator<Item = usize> {
     std::iter::successors(steps[index].parent, |&above| steps[above].parent)
-}
-
-fn family(step: &Step) -> String {
-    matching::family(step.kind, &step.name, step.api, step.request.is_some())
-}
-
-fn family_of(question: &Question) -> String {
-    matching::family(question.kind, &question.name, question.api(), question.url().is_some())
 }

@@ -11,19 +11,20 @@ use super::history::Continuation;
 use super::marks::{self, Written};
 use crate::json;
 use crate::model::{
-    Api, Arrival, Call, Cost, ErrorInfo, Kind, Notes, Payload, RequestHead, ResponseHead, Source,
-    Status, Step, Timestamp, Usage,
+    Api, Arrival, Call, Cost, ErrorInfo, Kind, Notes, Payload, Process, RequestHead, ResponseHead,
+    Source, Status, Step, StepIds, Timestamp, Usage,
 };
 
 #[skip_serializing_none]
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Line {
-    /// The format's version. This and the next three are in the run's line alone.
+    /// The format's version. This and the next four are in the run's line alone.
     pub wakeline: Option<u64>,
     pub id: Option<String>,
     pub steps: Option<usize>,
     pub complete: Option<bool>,
+    pub stored: Option<Stored>,
 
     pub index: Option<usize>,
     pub parent: Option<usize>,
@@ -52,6 +53,18 @@ pub struct Line {
     pub response: Option<ResponseHead>,
     pub started_at: String,
     pub duration_ms: Option<f64>,
+}
+
+/// What only a store knows of a run, which goes along when a whole store is moved.
+#[skip_serializing_none]
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Stored {
+    pub process: Option<Process>,
+    /// The run of the command or the test that it came after.
+    pub follows: Option<String>,
+    /// A hash of the lines without this member. It shows that they are as the store masked them.
+    pub digest: String,
 }
 
 /// What is not JSON.
@@ -92,6 +105,7 @@ impl Line {
             id: None,
             steps: None,
             complete: None,
+            stored: None,
             index: None,
             parent: step.parent,
             kind: step.kind,
@@ -155,6 +169,7 @@ impl Line {
             bytes,
         };
         Ok(Step {
+            ids: StepIds::default(),
             parent: self.parent,
             kind: self.kind,
             name: self.name,

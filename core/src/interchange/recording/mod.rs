@@ -3,23 +3,25 @@
 mod history;
 mod line;
 mod marks;
+mod reading;
 mod renewal;
 
+use std::collections::HashMap;
 use std::io::{self, Write};
 use std::path::Path;
 
-use serde::Deserialize;
-
-use super::text;
-use crate::model::{Payload, Run, RunId, RunSummary, Step, Totals};
-use crate::{Error, Result};
+use super::{each_run, text};
+use crate::model::{Label, Run, RunId};
+use crate::store::{Filter, Progress, Store};
+use crate::{Error, Result, json};
 use history::History;
-use line::Line;
+use line::{Line, Stored};
+pub(super) use reading::{Reading, Recorded};
 
 const FORMAT: u64 = 1;
 const MAX_FILE_BYTES: u64 = 1 << 30;
-/// With every request written out in full.
-const MAX_EXPANDED_BYTES: usize = 2 << 30;
+/// Of one run, with every request written out in full.
+pub(super) const MAX_EXPANDED_BYTES: usize = 2 << 30;
 
 /// Whether users mean a file by `name`, and not a run in the store.
 pub fn is_named_by(name: &str) -> bool {
@@ -27,22 +29,59 @@ pub fn is_named_by(name: &str) -> bool {
 }
 
 pub fn write(run: &Run, out: &mut impl Write) -> io::Result<()> {
-    let mut put = |line: &Line| {
-        serde_json::to_writer(&mut *out, line)?;
-        out.write_all(b"\n")
-    };
-    put(&Line {
+    std::iter::once(head(run)).chain(steps(run)).try_for_each(|line| put(&line, out))
+}
+
+/// Writes every run, oldest first, with all that another store needs to hold the same.
+pub fn write_all(
+    store: &dyn Store,
+    out: &mut impl Write,
+    progress: Progress,
+) -> Result<io::Result<()>> {
+    let mut followed = HashMap::new();
+    each_run(store, progress, |run| {
+        let id = run.summary.id;
+        if run.summary.process.is_some() {
+            let labels = vec![(Label::Follows, id.to_string())];
+            let later = store.runs(&Filter { labels, ..Filter::default() })?;
+            followed.extend(later.into_iter().map(|later| (later.id, id.to_string())));
+        }
+        let (mut head, mut digest) = (head(&run), blake3::Hasher::new());
+        let lines: Vec<_> = steps(&run).map(|line| text_of(&line)).collect();
+        digest.update(&text_of(&head));
+        lines.iter().for_each(|line| _ = digest.update(line));
+        let (follows, digest) = (followed.remove(&id), digest.finalize().to_string());
+        head.stored = Some(Stored { process: run.summary.process.clone(), follows, digest });
+        let mut lines = std::iter::once(text_of(&head)).chain(lines);
+        Ok(lines.try_for_each(|line| out.write_all(&line).and_then(|()| out.write_all(b"\n"))))
+    })
+}
+
+fn head(run: &Run) -> Line {
+    Line {
         wakeline: Some(FORMAT),
         id: Some(run.summary.id.to_string()),
         steps: Some(run.steps.len()),
         complete: Some(run.summary.complete),
         ..Line::of(&run.summary.root, &run.summary.root.input.bytes)
-    })?;
+    }
+}
+
+fn steps(run: &Run) -> impl Iterator<Item = Line> {
     let mut history = History::default();
-    run.steps.iter().enumerate().try_for_each(|(index, step)| {
+    run.steps.iter().enumerate().map(move |(index, step)| {
         let (input, continues) = history.shorten(index, step);
-        put(&Line { index: Some(index), continues, ..Line::of(step, &input) })
+        Line { index: Some(index), continues, ..Line::of(step, &input) }
     })
+}
+
+fn put(line: &Line, out: &mut impl Write) -> io::Result<()> {
+    serde_json::to_writer(&mut *out, line)?;
+    out.write_all(b"\n")
+}
+
+fn text_of(line: &Line) -> Vec<u8> {
+    serde_json::to_vec(line).unwrap_or_default()
 }
 
 /// Replaces the file at once. The lines of steps that did not change stay as they are.
@@ -76,57 +115,16 @@ pub fn read(path: &Path) -> Result<Run> {
         .zip(text.split(|&byte| byte == b'\n'))
         .filter(|(_, line)| !line.trim_ascii().is_empty());
     let (mut last, first) = lines.next().ok_or_else(|| at(1)("it is empty".into()))?;
-
-    #[derive(Deserialize)]
-    struct Version {
-        wakeline: Option<u64>,
-    }
-    match parse::<Version>(first).map_err(at(last))?.wakeline {
-        Some(FORMAT) => {}
-        Some(found @ FORMAT..) => {
-            return Err(Error::NewerRecording { path: path.into(), found, supported: FORMAT });
-        }
-        _ => return Err(at(last)(format!(r#"its first line lacks "wakeline": {FORMAT}"#))),
-    }
-    let (mut summary, count) = head(first).map_err(at(last))?;
-    let (mut steps, mut bytes) = (Vec::new(), 0);
+    let mut reading = Reading::begin(path, last, first)?;
     for (number, line) in lines {
-        let step = step(line, &steps).map_err(at(number))?;
-        (last, bytes) = (number, bytes + step.input.bytes.len());
-        if bytes > MAX_EXPANDED_BYTES || step.input.bytes.len() > 2 * Payload::MAX_BYTES {
-            return Err(at(number)("its requests are too large when written out".into()));
+        if reading.is_whole() && json::member(line, "wakeline").is_some() {
+            return Err(Error::Usage(format!(
+                "{} holds several runs. Add them to a store with `wakeline import`",
+                path.display()
+            )));
         }
-        step.call.iter().for_each(|call| summary.totals.add_call(call));
-        steps.push(step);
+        reading.add(line).map_err(at(number))?;
+        last = number;
     }
-    if steps.len() != count {
-        return Err(at(last)(format!(
-            "it ends after {} steps, and its first line says {count}",
-            steps.len()
-        )));
-    }
-    summary.totals.steps = count as u64;
-    Ok(Run { summary, steps })
-}
-
-fn head(line: &[u8]) -> std::result::Result<(RunSummary, usize), String> {
-    let line: Line = parse(line)?;
-    let id = line.id.as_deref().and_then(RunId::range).ok_or("the run has no valid id")?.0;
-    let count = line.steps.ok_or("the number of steps is missing")?;
-    let complete = line.complete.unwrap_or(true);
-    let root = line.into_step(&[])?;
-    Ok((RunSummary { id, root, complete, totals: Totals::default(), process: None }, count))
-}
-
-fn step(line: &[u8], earlier: &[Step]) -> std::result::Result<Step, String> {
-    let line: Line = parse(line)?;
-    if line.index != Some(earlier.len()) {
-        return Err(format!("the step with index {} belongs here", earlier.len()));
-    }
-    line.into_step(earlier)
-}
-
-fn parse<'a, T: Deserialize<'a>>(line: &'a [u8]) -> std::result::Result<T, String> {
-    serde_json::from_slice(line)
-        .map_err(|error| error.to_string().replace(" at line 1 column", " at column"))
+    Ok(reading.finish().map_err(at(last))?.run)
 }

@@ -33,6 +33,13 @@ export class ReplayMiss extends WakelineError {
   }
 }
 
+/** A policy stopped a step, or the finished run breaks it. */
+export class PolicyViolation extends WakelineError {
+  constructor(message: string) {
+    super(message, "policy_violation");
+  }
+}
+
 /** An injected failure. `status` is the HTTP status that it stands for. */
 export class FaultError extends WakelineError {
   constructor(

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from . import _native, _rebuild
 from ._classes import return_hint
-from ._errors import FaultError, ReplayMiss
+from ._errors import FaultError, PolicyViolation, ReplayMiss
 from ._native import Scope
 
 Answer = dict[str, Any]
@@ -112,6 +112,8 @@ async def _play(part: Part, is_async: bool) -> Any:
         elif do == "raise":
             if answer["cause"] == "miss":
                 raise ReplayMiss(answer["message"])
+            if answer["cause"] == "policy":
+                raise PolicyViolation(answer["message"])
             return await settled(part.throw(part.error(answer), answer))
         elif do != "host":
             return await settled(part.give(answer))

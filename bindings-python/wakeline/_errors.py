@@ -36,6 +36,13 @@ class ReplayMiss(WakelineError, AssertionError):
         super().__init__(message, code)
 
 
+class PolicyViolation(WakelineError, AssertionError):
+    """A policy stopped a step, or the finished run breaks it."""
+
+    def __init__(self, message: str, code: str = "policy_violation") -> None:
+        super().__init__(message, code)
+
+
 class FaultError(WakelineError):
     """What a step raises under a fault. `status` is the HTTP status that it stands for."""
 

@@ -6,7 +6,7 @@ use std::process::{Command, ExitStatus};
 
 use tempfile::TempDir;
 use wakeline_core::model::{ErrorInfo, Payload, Status};
-use wakeline_core::record::{self, CLAIM_VARIABLE, Ending, Scope};
+use wakeline_core::record::{self, CLAIM_VARIABLE, Ending, Scope, Trial};
 use wakeline_core::store::Filter;
 
 use crate::commands::Failure;
@@ -27,6 +27,13 @@ impl Launch {
         command.args(&words[1..]).env("WAKELINE_DIR", record::current_settings().location.folder());
         command.envs(hooks.map_err(Failure::doing("install the start-up hooks"))?);
         Ok(Self { command, scratch })
+    }
+
+    /// Gives SDKs the keys that they insist on, where the trial never lets a call out.
+    pub fn lend_keys(&mut self, trial: &Trial) {
+        let is_unset =
+            |(variable, _): &(&str, _)| std::env::var_os(variable).is_none_or(|key| key.is_empty());
+        self.command.envs(trial.keys().into_iter().filter(is_unset));
     }
 
     /// Waits for the command, whose steps go into `run`.

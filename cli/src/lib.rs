@@ -12,6 +12,7 @@ mod launch;
 mod mcp;
 mod meter;
 mod proxy;
+mod reports;
 mod rules;
 pub mod server;
 mod signals;

@@ -112,6 +112,7 @@ fn fault(text: &str) -> std::result::Result<FaultOption, &'static str> {
 pub fn print_report(report: &Report) {
     report.warnings.iter().for_each(|warning| terminal::report(warning));
     report.failure.iter().for_each(|failure| terminal::report_lines(failure));
+    report.violation.iter().for_each(|violation| terminal::report_lines(violation));
     let Report { served, live, saved, .. } = report;
     let mut line = format!("{served} served, {live} live, {} unused", report.unused.len());
     if saved.duration_ms > 0.0 {

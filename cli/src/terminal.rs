@@ -154,6 +154,12 @@ impl Terminal {
         Ok(())
     }
 
+    /// Prints one line whole, so that it can be copied.
+    pub fn unbroken(&mut self, style: Style, text: &str) -> io::Result<()> {
+        self.styled(style, &harmless(text))?;
+        writeln!(self.out)
+    }
+
     pub fn json(&mut self, value: &impl serde::Serialize) -> io::Result<()> {
         serde_json::to_writer_pretty(Escaping { out: &mut self.out, escapes: true }, value)?;
         writeln!(self.out)

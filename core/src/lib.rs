@@ -14,6 +14,7 @@ pub mod model;
 pub mod pipeline;
 pub mod query;
 pub mod record;
+pub mod results;
 pub mod settings;
 pub mod store;
 pub mod text;

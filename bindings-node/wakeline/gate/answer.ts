@@ -22,7 +22,7 @@ export interface Respond {
 /** It has a `value` if the step that it repeats had an output as well as an error. */
 export interface Raise {
   do: "raise";
-  cause: "timeout" | "connection" | "recorded" | "fault" | "miss";
+  cause: "timeout" | "connection" | "recorded" | "fault" | "miss" | "policy";
   message: string;
   type?: string;
   status?: number;

@@ -92,7 +92,7 @@ function perform(scope: Scope, answer: Answer, call: Call): unknown {
     }
     case "raise": {
       const fail = (): unknown => {
-        if (call.rescue && answer.cause !== "miss")
+        if (call.rescue && answer.cause !== "miss" && answer.cause !== "policy")
           return call.rescue(raised(answer), answer.value);
         throw raised(answer);
       };

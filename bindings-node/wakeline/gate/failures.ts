@@ -1,6 +1,6 @@
 /** The errors with which an answered step fails. */
 
-import { FaultError, RecordedError, ReplayMiss } from "../errors.js";
+import { FaultError, PolicyViolation, RecordedError, ReplayMiss } from "../errors.js";
 import { native, type Scope } from "../native.js";
 import type { Raise } from "./answer.js";
 import { registered } from "./classes.js";
@@ -24,6 +24,8 @@ export function raised({ cause, message, type = "Error", status }: Raise): Error
       return new FaultError(message, status);
     case "miss":
       return new ReplayMiss(message);
+    case "policy":
+      return new PolicyViolation(message);
   }
 }
 

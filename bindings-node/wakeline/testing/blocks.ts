@@ -5,6 +5,7 @@ import { fileURLToPath } from "node:url";
 import { UsageError } from "../errors.js";
 import { snakeKeys } from "../names.js";
 import { type MockOptions, mockSetup } from "./mocks.js";
+import { type Policy, policyData } from "./policy.js";
 import { type Setup, Trial, type TrialRun } from "./trial.js";
 
 /** Such as "llm", "tool:search", "tool:search@2", or a step's index. */
@@ -120,6 +121,11 @@ export function offline<T>(blocked: boolean, work: Work<T>): Done<T>;
 export async function offline(...rest: unknown[]): Done<unknown> {
   const [blocked = true, work] = optionsAndWork(rest);
   return block(() => ({ offline: blocked }), work);
+}
+
+/** Runs `work` under a policy file, or what one would hold. A breach throws `PolicyViolation`. */
+export async function policy<T>(rules: Policy, work: Work<T>): Done<T> {
+  return block(() => ({ policy: policyData(rules) }), work) as Done<T>;
 }
 
 /** Replays `times` times in turn, and counts how often each outcome occurs, the commonest first. */

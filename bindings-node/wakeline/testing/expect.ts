@@ -14,6 +14,7 @@ import type {
   Steps,
   Text,
 } from "./conditions.js";
+import { type Policy, policyData } from "./policy.js";
 import { Subject } from "./subject.js";
 import type { RunLike } from "./subject.js";
 
@@ -121,6 +122,11 @@ export class Expectation {
 
   status(status: Status): this {
     return this.#check({ status });
+  }
+
+  /** The run keeps every rule of this policy file, or of what one would hold. */
+  follows(policy: Policy): this {
+    return this.#check({ follows: policyData(policy) });
   }
 
   /** The snapshot equals the one in `file`, which outside CI is written if it is missing. */

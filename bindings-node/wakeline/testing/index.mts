@@ -9,6 +9,8 @@ export {
   matchers,
   mock,
   offline,
+  policy,
+  PolicyViolation,
   record,
   RecordedError,
   RecordingError,

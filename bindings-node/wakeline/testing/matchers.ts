@@ -19,6 +19,7 @@ const CHECKS = {
   toHaveUsedModel: "usedModel",
   toHaveNoErrors: "noErrors",
   toHaveRunStatus: "status",
+  toFollowPolicy: "follows",
   toMatchRunSnapshot: "matchesSnapshot",
 } as const;
 

@@ -3,7 +3,7 @@
 import { types } from "node:util";
 
 import { currentScope, encodeError, inside } from "../context.js";
-import { ReplayMiss, rethrow } from "../errors.js";
+import { PolicyViolation, ReplayMiss, rethrow } from "../errors.js";
 import { hosts } from "../gate/hosts.js";
 import { modulesHooked } from "../modules.js";
 import { camelKeys } from "../names.js";
@@ -45,6 +45,7 @@ export type Setup = (host: (given: unknown) => number) => object;
 
 interface Report extends Pick<TrialRun, "served" | "live" | "unused"> {
   failure: string | null;
+  violation: string | null;
   warnings: string[];
   saved: object;
 }
@@ -131,11 +132,13 @@ export class Trial {
     this.#isOpen = false;
     this.#returnKeys();
     for (const number of this.#hosts) hosts.delete(number);
-    const { failure, warnings, saved, ...counts } = JSON.parse(
+    const { failure, violation, warnings, saved, served, live, unused } = JSON.parse(
       typed(() => this.#native.end(ending.status, encodeError(error), encode(result))),
     ) as Report;
-    Object.assign(this.handle, counts, { result, saved: camelKeys(saved) });
+    Object.assign(this.handle, { served, live, unused, result, saved: camelKeys(saved) });
     if (this.#blamed.length > 0) throw error;
+    if (violation !== null)
+      throw Object.assign(new PolicyViolation(violation), causedBy(error, violation));
     if (failure !== null) throw Object.assign(new ReplayMiss(failure), causedBy(error, failure));
     warnings.forEach(warn);
   }
@@ -168,7 +171,7 @@ function typed(call: () => string): string {
 }
 
 function causedBy(error: unknown, failure: string): { cause?: unknown } {
-  const isSame = error instanceof ReplayMiss && error.message === failure;
+  const isSame = error instanceof Error && error.message === failure;
   return error === undefined || isSame ? {} : { cause: error };
 }
 

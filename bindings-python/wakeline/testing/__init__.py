@@ -1,11 +1,11 @@
 """Record, replay, mock and break an agent's steps, in any test runner."""
 
 from .._classes import register
-from .._errors import FaultError, RecordedError, RecordingError, ReplayMiss, ReplayWarning
+from .._errors import FaultError, PolicyViolation, RecordedError, RecordingError, ReplayMiss, ReplayWarning
 from ._conditions import Contract
 from ._expect import Expectation, ExpectationFailed, expect
 from ._mock import auto, mock, sequence
-from ._replay import fault, offline, record, repeat, replay
+from ._replay import fault, offline, policy, record, repeat, replay
 from ._trial import Rules, Trial
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Expectation",
     "ExpectationFailed",
     "FaultError",
+    "PolicyViolation",
     "RecordedError",
     "RecordingError",
     "ReplayMiss",
@@ -24,6 +25,7 @@ __all__ = [
     "fault",
     "mock",
     "offline",
+    "policy",
     "record",
     "register",
     "repeat",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Protocol, cast
 
 from .._errors import UsageError, WakelineError
@@ -109,6 +109,10 @@ class Expectation:
 
     def status(self, status: Status) -> Expectation:
         return self._check({"status": status})
+
+    def follows(self, policy: str | os.PathLike[str] | Mapping[str, object]) -> Expectation:
+        """The run keeps every rule of this policy file, or of what one would hold."""
+        return self._check({"follows": policy})
 
     def matches_snapshot(
         self, file: str | os.PathLike[str], *, exclude: Sequence[str] = (), update: bool = False

@@ -1,4 +1,4 @@
-"""`record`, `replay`, `repeat`, `fault` and `offline`: their arguments, as the core's options."""
+"""`record`, `replay`, `repeat`, `fault`, `offline` and `policy`, as the core's options."""
 
 from __future__ import annotations
 
@@ -72,6 +72,12 @@ def fault(
 def offline(blocked: bool = True) -> Rules:
     """Fail on any model call that would go live. `offline(False)` lifts that for a block inside."""
     return Rules(lambda _: {"offline": bool(blocked)})
+
+
+def policy(rules: Source | Mapping[str, object]) -> Rules:
+    """Enforce a policy file, or what one would hold. The block raises `PolicyViolation`."""
+    options = {"policy": dict(rules) if isinstance(rules, Mapping) else _path(rules)}
+    return Rules(lambda _: options)
 
 
 @overload

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from .. import _hooks, _native
 from .._context import current, ending, leave
-from .._errors import ReplayMiss, ReplayWarning, UsageError
+from .._errors import PolicyViolation, ReplayMiss, ReplayWarning, UsageError
 from .._store import Run
 from . import _keys
 
@@ -74,6 +74,10 @@ class Trial(Run):
             return
         if own is not None and own is not exception:
             raise own
+        if violation := report["violation"]:
+            if isinstance(exception, PolicyViolation) and str(exception) == violation:
+                return
+            raise PolicyViolation(violation) from exception
         if failure and not (isinstance(exception, ReplayMiss) and str(exception) == failure):
             raise ReplayMiss(failure) from exception
         # After an exception, that answers are left over is no news.

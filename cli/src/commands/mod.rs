@@ -1,6 +1,7 @@
 //! The commands, one to a file, and what they share.
 
 mod backup;
+mod check;
 mod config;
 mod doctor;
 mod export;
@@ -45,6 +46,8 @@ pub enum Command {
     Sql(Box<sql::Sql>),
     /// Run a program again on a run's recorded answers: exactly, forked, or with faults
     Replay(Box<replay::Replay>),
+    /// Hold runs against a policy, score them, or draft a policy from them
+    Check(Box<check::Check>),
     /// Write a run as a recording to commit beside tests, or as a report to open in a browser
     Export(export::Export),
     /// Add runs from files: recordings, transcripts, traces of other tools, cassettes and HAR
@@ -79,6 +82,7 @@ impl Command {
             Self::Stats(stats) => stats.execute(&*store.open()?),
             Self::Sql(sql) => sql.execute(&*store.open()?),
             Self::Replay(replay) => store.configure().and_then(|()| replay.execute(home)),
+            Self::Check(check) => store.location().and_then(|_| check.execute()),
             Self::Export(export) => export.execute(store),
             Self::Import(import) => store.location().and_then(|_| import.execute()),
             Self::Serve(serve) => serve.execute(store),

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use clap::Args;
 use serde_json::json;
 use wakeline_core::Error;
+use wakeline_core::analysis::policy::Policy;
 use wakeline_core::gate::Original;
 use wakeline_core::record::{self, Setup, Trial};
 
@@ -24,6 +25,9 @@ pub struct Replay {
     /// Run it this many times, and count the outcomes
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     repeat: u32,
+    /// Enforce this policy
+    #[arg(long, value_name = "FILE")]
+    policy: Option<PathBuf>,
     /// Print the report as JSON; the command's output goes to standard error
     #[arg(long)]
     json: bool,
@@ -43,8 +47,9 @@ impl Replay {
             false => (self.command, None),
         };
         record::set_command(launch::text(&words), folder.clone());
-        let mut setup =
-            Setup { original: Some(original), rules: self.rules.options()?, ..Setup::default() };
+        let (rules, policy) = (self.rules.options()?, self.policy.as_deref().map(Policy::read));
+        let policy = policy.transpose()?;
+        let mut setup = Setup { original: Some(original), rules, policy, ..Setup::default() };
 
         let (mut status, mut reports, mut outcomes) = (0, Vec::new(), Vec::<(String, u32)>::new());
         for round in 0..self.repeat {
@@ -55,10 +60,7 @@ impl Replay {
                 .iter()
                 .filter(|_| round == 0)
                 .for_each(|warning| terminal::report(warning));
-            let is_unset = |(variable, _): &(&str, _)| {
-                std::env::var_os(variable).is_none_or(|key| key.is_empty())
-            };
-            launch.command.envs(trial.keys().into_iter().filter(is_unset));
+            launch.lend_keys(&trial);
             if let Some(folder) = &folder {
                 launch.command.current_dir(folder);
             }
@@ -78,7 +80,7 @@ impl Replay {
             }
             record::close();
             let code = launch::exit_code(result);
-            status = if report.failure.is_some() {
+            status = if report.has_failed() {
                 1
             } else if status == 0 {
                 code

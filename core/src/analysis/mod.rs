@@ -2,6 +2,11 @@
 
 pub mod expect;
 mod outline;
+pub mod policy;
 mod run;
+pub mod score;
 mod snapshot;
+mod turns;
 mod value;
+
+pub(crate) use turns::Turns;

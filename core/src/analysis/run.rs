@@ -1,5 +1,6 @@
 //! The members of a run's public JSON that analysis reads.
 
+use std::collections::HashSet;
 use std::fmt;
 
 use serde::Deserialize;
@@ -24,7 +25,7 @@ pub struct Run {
     pub steps: Vec<Step>,
 }
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 pub struct Step {
     pub index: usize,
     pub parent: Option<usize>,
@@ -41,7 +42,7 @@ pub struct Step {
     pub llm: Option<Llm>,
 }
 
-#[derive(Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 pub struct Llm {
     pub provider: String,
     pub model: Option<String>,
@@ -53,19 +54,19 @@ pub struct Llm {
     pub cost_usd: Option<f64>,
 }
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 pub struct Message {
     pub role: String,
     /// Open-ended: a provider's own parts are kept as it wrote them.
     pub parts: Vec<Value>,
 }
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 pub struct Offered {
     pub name: String,
 }
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 pub struct ToolCall {
     pub name: String,
     pub arguments: Value,
@@ -93,6 +94,26 @@ impl Run {
         }
     }
 
+    /// A part of this run, without its input and output.
+    pub fn with_steps(&self, steps: Vec<Step>) -> Self {
+        Self { status: self.status, complete: self.complete, ..Self::in_progress(steps) }
+    }
+
+    pub fn in_progress(steps: Vec<Step>) -> Self {
+        Self {
+            id: String::new(),
+            name: String::new(),
+            status: Status::Running,
+            complete: true,
+            duration_ms: None,
+            input: Value::Null,
+            output: Value::Null,
+            error: None,
+            masked: Vec::new(),
+            steps,
+        }
+    }
+
     /// Why more may have happened than the run shows, if so.
     pub fn gap(&self) -> Option<&'static str> {
         match self.status {
@@ -115,13 +136,14 @@ impl Run {
 
     /// The `llm` steps, less those that only wrap others.
     pub fn model_calls(&self) -> Vec<&Step> {
-        let mut wraps = vec![false; self.steps.len()];
+        let mut wraps = HashSet::new();
         for step in self.steps.iter().rev() {
-            if let Some(parent) = step.parent {
-                wraps[parent] |= wraps[step.index] || step.kind == Kind::Llm;
-            }
+            wraps.extend(
+                step.parent.filter(|_| step.kind == Kind::Llm || wraps.contains(&step.index)),
+            );
         }
-        self.steps.iter().filter(|step| step.kind == Kind::Llm && !wraps[step.index]).collect()
+        let is_call = |step: &&Step| step.kind == Kind::Llm && !wraps.contains(&step.index);
+        self.steps.iter().filter(is_call).collect()
     }
 
     /// Each step with its depth, after its parent and before its parent's next sibling. Only the
@@ -148,6 +170,22 @@ impl Run {
 }
 
 impl Step {
+    pub fn begun(kind: Kind, name: &str, input: Value) -> Self {
+        Self {
+            index: 0,
+            parent: None,
+            kind,
+            name: name.into(),
+            status: Status::Running,
+            tags: Vec::new(),
+            input,
+            output: Value::Null,
+            error: None,
+            masked: Vec::new(),
+            llm: None,
+        }
+    }
+
     /// The model that was asked for, which names the step, and the one that answered if it differs.
     pub fn models(&self) -> Vec<&String> {
         let answered =

@@ -18,6 +18,10 @@ pub struct Ruling {
     pub answer: Option<Box<Answer>>,
     /// The input to record, if it was edited.
     pub input: Option<Bytes>,
+    /// A guard must see the model's reply.
+    pub is_watched: bool,
+    /// Nothing is decided: store the steps so far, and ask again.
+    pub needs_store: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -105,6 +109,7 @@ pub enum Cause {
     Recorded,
     Fault,
     Miss,
+    Policy,
 }
 
 impl Action {

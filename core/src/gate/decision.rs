@@ -5,13 +5,23 @@ use super::question::{Asker, Form, Question};
 use super::replay::{Place, Replay};
 use super::reply::Asked;
 use super::rules::{Rules, RulesId, State};
-use super::{edit, remote};
+use super::{edit, guard, remote};
 use crate::model::{Kind, Source};
 
 /// The position in the chain of the rules that missed, and the message.
 type Miss = (usize, String);
 
 pub fn ask(rules: RulesId, mut question: Question) -> Ruling {
+    let mut ruling = rule(rules, &mut question);
+    if ruling.is_watched {
+        let answer = ruling.answer.map(|answer| *answer);
+        ruling.answer = guard::watch(rules, &question, answer).map(Box::new);
+    }
+    ruling
+}
+
+/// What the holder of the rules decides, be the step in its process or in another.
+pub(super) fn rule(rules: RulesId, question: &mut Question) -> Ruling {
     let entries = rules.chain();
     let mut states: Vec<_> = entries.iter().map(|entry| entry.lock()).collect();
     let mut chain = Chain { rules: Vec::new(), remote: None, is_late: false };
@@ -23,8 +33,8 @@ pub fn ask(rules: RulesId, mut question: Question) -> Ruling {
         }
     }
     let mut ruling = Ruling::default();
-    let answer = chain.decide(&mut question, &mut ruling).unwrap_or_else(|(at, message)| {
-        let action = Action::miss(&question, &message);
+    let answer = chain.decide(question, &mut ruling).unwrap_or_else(|(at, message)| {
+        let action = Action::miss(question, &message);
         if let Some(rules) = chain.rules.get_mut(at) {
             rules.failure.get_or_insert(message);
         }
@@ -69,8 +79,25 @@ impl Chain<'_> {
                 format!("replay miss: {what} came after its replay or mock had ended"),
             ));
         }
+        let guards = || self.rules.iter().filter_map(|rules| rules.guard.as_ref());
+        let is_call = matches!(question.kind, Kind::Llm | Kind::Tool);
+        ruling.is_watched = guards().any(|guard| guard.reads_replies());
+        if is_call && !question.has_flushed && guards().any(|guard| guard.reads_store()) {
+            let Some(flush) = question.flush else {
+                ruling.needs_store = true;
+                return Ok(None);
+            };
+            flush();
+        }
         if self.is_same_call(question) {
             return Ok(None);
+        }
+        for rules in self.rules.iter_mut().filter(|_| !question.is_optional()) {
+            let applies = is_call || rules.violation.is_none();
+            let stop = rules.stop(|guard| guard.admit(question));
+            if let Some(message) = stop.filter(|_| applies && !is_event) {
+                return Ok(Some(guard::refusal(question, &message)));
+            }
         }
         let mut place = self.locate(question);
         if is_event || question.is_optional() && !matches!(place, Some(Place::Same(_))) {
@@ -206,8 +233,15 @@ impl Chain<'_> {
     ) -> Result<Option<Answer>, Miss> {
         let Some(address) = self.remote else { return Ok(None) };
         question.is_remote = true;
-        match remote::ask(address, question) {
-            Ok(Ruling { answer, input }) => {
+        let mut reply = remote::ask(address, question);
+        if reply.as_ref().is_ok_and(|ruling| ruling.needs_store) {
+            question.flush.iter().for_each(|flush| flush());
+            question.has_flushed = true;
+            reply = remote::ask(address, question);
+        }
+        match reply {
+            Ok(Ruling { answer, input, is_watched, .. }) => {
+                ruling.is_watched |= is_watched;
                 ruling.input = input.or(ruling.input.take());
                 Ok(answer.map(|answer| *answer))
             }

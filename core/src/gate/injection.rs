@@ -8,6 +8,7 @@ use super::fault::{self, Fault};
 use super::options::FaultOption;
 use super::question::Question;
 use super::reply::{Asked, Reply};
+use super::rules::RulesId;
 use super::target::Target;
 use crate::model::{Kind, Payload, Selector, Source};
 use crate::wire::Rendered;
@@ -41,6 +42,8 @@ pub struct Then {
     /// The result is a scripted reply, which has yet to be put in the provider's format.
     pub is_reply: bool,
     pub fault: Option<Injection>,
+    /// The rules, in the process that acts, whose guards must see the reply.
+    pub guarded: Option<RulesId>,
 }
 
 impl FaultRule {
@@ -104,8 +107,8 @@ impl Injection {
         match answer.action {
             _ if !self.spoils() => {}
             Action::Proceed { .. } | Action::Host { .. } => {
-                let then = answer.then.get_or_insert(Then { asked, is_reply: false, fault: None });
-                then.fault = Some(self);
+                let then = Then { asked, is_reply: false, fault: None, guarded: None };
+                answer.then.get_or_insert(then).fault = Some(self);
             }
             action => answer.action = self.spoil(action, &asked),
         }
@@ -126,8 +129,7 @@ impl Injection {
                 Rendered { status: 200, headers: Vec::new(), parts: vec![value.to_string().into()] }
             }
             Action::Respond { status, mut headers, chunks, .. } => {
-                let framing = ["content-length", "content-encoding", "transfer-encoding"];
-                headers.retain(|(name, _)| !framing.contains(&name.to_lowercase().as_str()));
+                drop_framing(&mut headers);
                 let parts = chunks.into_iter().map(|(_, chunk)| chunk.0).collect();
                 Rendered { status, headers, parts }
             }
@@ -149,7 +151,8 @@ pub fn resume(answer: &Answer, result: &Payload) -> Result<Answer> {
 }
 
 /// Like [`resume`], for an exchange that went ahead. The response's body is decoded.
-pub fn resume_exchange(answer: &Answer, response: Rendered) -> Result<Answer> {
+pub fn resume_exchange(answer: &Answer, mut response: Rendered) -> Result<Answer> {
+    drop_framing(&mut response.headers);
     follow(answer, |_| Ok(Action::respond(response, false)))
 }
 
@@ -159,5 +162,13 @@ fn follow(answer: &Answer, result: impl FnOnce(&Then) -> Result<Action>) -> Resu
     if let Some(fault) = then.fault {
         action = fault.spoil(action, &then.asked);
     }
+    if let Some(rules) = then.guarded {
+        action = super::guard::vetted(rules, action, &then.asked);
+    }
     Ok(action.from(answer.source))
+}
+
+fn drop_framing(headers: &mut Vec<(String, String)>) {
+    let framing = ["content-length", "content-encoding", "transfer-encoding"];
+    headers.retain(|(name, _)| !framing.contains(&name.to_lowercase().as_str()));
 }

@@ -204,7 +204,7 @@ impl Model {
             Turn::Function(_) if question.is_remote => Err(out_of_reach(question)),
             Turn::Function(host) => {
                 let arguments = json!({ "messages": request.messages, "tools": request.tools });
-                let then = Then { asked, is_reply: true, fault: None };
+                let then = Then { asked, is_reply: true, fault: None, guarded: None };
                 let action = Action::Host { host, arguments: Some(arguments) };
                 Ok(Answer { then: Some(then), ..action.from(Source::Mock) })
             }

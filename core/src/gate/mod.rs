@@ -1,13 +1,14 @@
 //! Every step passes this gate as it begins, and the binding does what it answers.
 //!
 //! A step that carries no rules asks nothing. Otherwise its rules and those around them decide, in
-//! this order: edits, faults, set results, mocks, the replay, and whether it may go live.
+//! this order: policies, edits, faults, set results, mocks, the replay, and whether it may go live.
 
 mod answer;
 mod decision;
 mod difference;
 mod edit;
 pub mod fault;
+mod guard;
 mod holes;
 mod ignore;
 mod injection;
@@ -27,6 +28,7 @@ mod target;
 
 pub use answer::{Action, Answer, Bytes, Cause, Ruling};
 pub use decision::{ask, miss};
+pub use guard::Guard;
 pub use injection::{resume, resume_exchange};
 pub use options::{FaultOption, MockOptions, Options};
 pub use question::{Asker, Form, Question};

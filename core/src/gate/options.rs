@@ -52,6 +52,12 @@ pub enum Unmocked {
     Fail,
 }
 
+impl MockOptions {
+    pub fn validate(&self) -> crate::Result<()> {
+        super::mock::Mock::new(self).map(drop)
+    }
+}
+
 impl Options {
     /// Whether there is no rule that works without a replay.
     pub fn is_empty(&self) -> bool {

@@ -19,6 +19,10 @@ pub struct Question {
     pub parent: StepId,
     /// Another process asks, where the objects and functions of a mock are out of reach.
     pub is_remote: bool,
+    /// Stores the asker's earlier steps, for a guard that reads what they used.
+    #[serde(skip)]
+    pub flush: Option<fn()>,
+    pub has_flushed: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -70,7 +74,7 @@ impl Question {
         }
     }
 
-    pub(super) fn api(&self) -> Option<Api> {
+    pub(crate) fn api(&self) -> Option<Api> {
         match self.asker {
             Asker::Site { .. } => (self.kind == Kind::Llm).then_some(Api::Manual),
             Asker::Exchange { api, .. } => api,
@@ -94,7 +98,7 @@ impl Question {
         self.kind.touches_world() || matches!(self.asker, Asker::Site { replay: true, .. })
     }
 
-    pub(super) fn value(&self) -> Value {
+    pub(crate) fn value(&self) -> Value {
         serde_json::from_slice(&self.input.0).unwrap_or_default()
     }
 

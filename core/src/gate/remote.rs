@@ -9,12 +9,14 @@ use std::sync::{LazyLock, OnceLock};
 
 use interprocess::local_socket::prelude::*;
 use interprocess::local_socket::{GenericNamespaced, ListenerOptions, Stream};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::answer::Ruling;
 use super::question::Question;
 use super::rules::{RulesId, State};
-use crate::model::{RunId, random};
+use super::{decision, guard};
+use crate::model::{RunId, ToolCall, random};
 
 /// Where a process finds the rules that it is under: `SOCKET SECRET RULES`.
 pub const VARIABLE: &str = "WAKELINE_GATE";
@@ -24,6 +26,7 @@ const MAX_ADDRESS_BYTES: u64 = 256;
 enum Request<Q> {
     Ask(Q),
     Miss(String),
+    Vet(Vec<ToolCall>),
 }
 
 /// The rules that this process was started under.
@@ -58,10 +61,16 @@ pub(super) fn ask(address: &str, question: &Question) -> io::Result<Ruling> {
 }
 
 pub(super) fn miss(address: &str, why: &str) {
-    send(address, &Request::Miss(why.into())).ok();
+    send::<()>(address, &Request::Miss(why.into())).ok();
 }
 
-fn send(address: &str, request: &Request<&Question>) -> io::Result<Ruling> {
+/// The message with which a guard stops these calls. It cannot be asked only if it is gone.
+pub(super) fn vet(address: &str, calls: &[ToolCall]) -> Option<String> {
+    let gone = |error| Some(format!("the process that holds the policy is gone: {error}"));
+    send(address, &Request::Vet(calls.to_vec())).unwrap_or_else(gone)
+}
+
+fn send<T: DeserializeOwned>(address: &str, request: &Request<&Question>) -> io::Result<T> {
     let socket = address.split(' ').next().unwrap_or_default();
     let mut stream = Stream::connect(socket.to_ns_name::<GenericNamespaced>()?)?;
     stream.write_all(format!("{address}\n{}\n", serde_json::to_string(request)?).as_bytes())?;
@@ -87,14 +96,15 @@ fn reply(stream: Stream, expected: blake3::Hash) -> io::Result<()> {
         .filter(|(server, _)| blake3::hash(server.as_bytes()) == expected)
         .and_then(|(_, rules)| rules.parse::<NonZeroU32>().ok());
     let rules = RulesId(rules.ok_or(io::ErrorKind::PermissionDenied)?);
-    let ruling = match serde_json::from_str(&line(&mut stream)?)? {
-        Request::Ask(question) => super::ask(rules, question),
+    let reply = match serde_json::from_str(&line(&mut stream)?)? {
+        Request::Ask(mut question) => serde_json::to_string(&decision::rule(rules, &mut question)),
+        Request::Vet(calls) => serde_json::to_string(&guard::vet(rules, &calls)),
         Request::Miss(why) => {
             super::miss(Some(rules), &why);
-            Ruling::default()
+            serde_json::to_string(&())
         }
     };
-    stream.get_mut().write_all(format!("{}\n", serde_json::to_string(&ruling)?).as_bytes())
+    stream.get_mut().write_all(format!("{}\n", reply?).as_bytes())
 }
 
 fn line(from: &mut impl BufRead) -> io::Result<String> {

@@ -3,11 +3,16 @@
 use serde::Serialize;
 
 use crate::model::{Call, Cost};
+use crate::results::Problem;
 
 #[derive(Default, Serialize)]
 pub struct Report {
     /// The first miss, which fails the test whatever the agent made of it.
     pub failure: Option<String>,
+    /// The rule of the policy that stopped the run, or else those that the finished run breaks.
+    pub violations: Vec<Problem>,
+    /// Those in words.
+    pub violation: Option<String>,
     pub warnings: Vec<String>,
     pub served: usize,
     /// The model calls, tools and requests that really ran.
@@ -26,6 +31,10 @@ pub struct Saved {
 }
 
 impl Report {
+    pub fn has_failed(&self) -> bool {
+        self.failure.is_some() || self.violation.is_some()
+    }
+
     pub fn to_json(&self) -> String {
         serde_json::to_string(self).expect("a report has no maps")
     }

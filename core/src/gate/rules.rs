@@ -4,9 +4,11 @@ use std::num::NonZeroU32;
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::answer::Answer;
+use super::guard::Guard;
 use super::injection::FaultRule;
 use super::mock::Mock;
 use super::options::Options;
@@ -14,6 +16,7 @@ use super::replay::{Original, Replay};
 use super::report::Report;
 use super::target::Target;
 use crate::model::{Kind, Selector, StepId};
+use crate::results::Problem;
 use crate::{Error, Result};
 
 const MAX_LISTED: usize = 10;
@@ -21,7 +24,7 @@ const MAX_LISTED: usize = 10;
 /// An entry stays after its end, for the steps that outlive it.
 static ALL: RwLock<Vec<Arc<Entry>>> = RwLock::new(Vec::new());
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RulesId(pub NonZeroU32);
 
 pub(super) struct Entry {
@@ -54,6 +57,8 @@ pub(super) struct Rules {
     pub steps: usize,
     pub live: usize,
     pub failure: Option<String>,
+    pub guard: Option<Box<dyn Guard>>,
+    pub violation: Option<Problem>,
 }
 
 impl RulesId {
@@ -91,8 +96,16 @@ impl RulesId {
             steps: 0,
             live: 0,
             failure: None,
+            guard: None,
+            violation: None,
         };
         Ok(Self::add(outer, State::Open(Box::new(rules))))
+    }
+
+    pub fn set_guard(self, guard: Box<dyn Guard>) {
+        if let Some(State::Open(rules)) = self.chain().first().map(|it| it.lock()).as_deref_mut() {
+            rules.guard = Some(guard);
+        }
     }
 
     pub(super) fn add(outer: Option<Self>, state: State) -> Self {
@@ -149,6 +162,8 @@ impl Rules {
     fn report(&mut self) -> Report {
         let mut report =
             Report { failure: self.failure.take(), live: self.live, ..Report::default() };
+        report.violation = self.stop(|_| None);
+        report.violations.extend(self.violation.take());
         let mut holder = "the mock";
         if let Some(mock) = &self.mock {
             (report.served, report.unused) = (mock.served, mock.unused());
@@ -158,7 +173,7 @@ impl Rules {
             report.served += replay.served;
             report.unused.extend(replay.unused().map(|index| replay.describe(index)));
         }
-        if !report.unused.is_empty() && report.failure.is_none() {
+        if !report.unused.is_empty() && !report.has_failed() {
             let (listed, rest) = report.unused.split_at(report.unused.len().min(MAX_LISTED));
             let more =
                 if rest.is_empty() { String::new() } else { format!(" and {} more", rest.len()) };

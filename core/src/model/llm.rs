@@ -73,7 +73,7 @@ pub enum Part {
 }
 
 /// A call that the model asks the client to make.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ToolCall {
     pub id: Option<String>,
     pub name: String,

@@ -6,12 +6,12 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::exchange::{self, decode};
 use super::lifecycle;
-use super::message::{Group, Headers, RawRequest, Site, Subject};
+use super::message::{Group, Headers, RawRequest, Role, Site, Subject};
 use super::recorder::Recorder;
 use super::scope::Scope;
 use super::seat::Seat;
 use crate::gate::{self, Answer, Asker, Bytes, Question, RulesId, Ruling};
-use crate::model::{Api, Capture, Kind, Payload, Source};
+use crate::model::{Api, Capture, Kind, Payload, RunId, Source, StepId};
 use crate::wire;
 
 /// Who wants the hooks on clients and frameworks. The higher number wins.
@@ -67,6 +67,15 @@ pub fn begin(
     }
     let scope = seat.take(recorder, Subject::Site(site.clone()), input, notes, source(&answer));
     Begun { scope, answer }
+}
+
+/// Begins a run of wakeline's own, which joins no other.
+pub(crate) fn begin_apart(site: Arc<Site>, notes: Payload) -> Scope {
+    let recorder = Recorder::get();
+    let (run, role) = (RunId(crate::model::random()), Role::Run { follows: None });
+    let is_off = recorder.disabled.load(Relaxed);
+    let seat = Seat { run, step: StepId::ROOT, role, is_off, rules: None };
+    seat.take(recorder, Subject::Site(site), Capture::default(), Some(notes), Source::Live)
 }
 
 /// Whether a request that nobody asked for may be recorded, before its body is looked at.
@@ -146,8 +155,11 @@ fn ask(
     input: &mut Payload,
 ) -> Option<Box<Answer>> {
     let (step, parent, bytes) = (seat.step, seat.role.parent(), Bytes(input.bytes.clone()));
-    let question = Question { kind, name, input: bytes, asker, step, parent, is_remote: false };
-    let Ruling { answer, input: edited } = gate::ask(rules, question);
+    let flush: fn() = || _ = lifecycle::flush(lifecycle::EXIT_WAIT);
+    let (flush, is_remote, has_flushed) = (Some(flush), false, false);
+    let question =
+        Question { kind, name, input: bytes, asker, step, parent, is_remote, flush, has_flushed };
+    let Ruling { answer, input: edited, .. } = gate::ask(rules, question);
     edited.into_iter().for_each(|edited| *input = Payload::new(edited.0));
     answer
 }

@@ -37,6 +37,7 @@ mod warning;
 mod withholding;
 mod writer;
 
+pub(crate) use begin::begin_apart;
 pub(crate) use begin::begin_call;
 pub use begin::{Begun, Request, begin, begin_exchange, want_hooks, wants_exchange};
 pub use enclosing::{CLAIM_VARIABLE, PARENT_VARIABLE, child_environment, note_crash};

@@ -12,10 +12,12 @@ use super::message::{Ending, Site};
 use super::scope::Scope;
 use super::test_files::{Plan, Test};
 use super::unstored::Unstored;
+use crate::analysis::policy::Policy;
 use crate::gate::{Options, Original, Report, RulesId};
 use crate::interchange::recording;
-use crate::model::{Kind, Payload, Run, RunId, Source, Status};
+use crate::model::{Kind, Label, Payload, Run, RunId, RunSummary, Source, Status, Totals};
 use crate::settings::Location;
+use crate::store::Filter;
 use crate::{Error, Result, store};
 
 /// How long a trial waits for the writer before it reads its run.
@@ -35,6 +37,7 @@ const KEYS: &[&str] = &[
     "OPENROUTER_API_KEY",
 ];
 const MISS: &str = "ReplayMiss";
+const VIOLATION: &str = "PolicyViolation";
 const PLACEHOLDER: &str = "not-needed-offline";
 
 /// What a trial is to do.
@@ -44,6 +47,8 @@ pub struct Setup {
     pub record: Option<PathBuf>,
     pub original: Option<Original>,
     pub rules: Options,
+    /// Enforced at the gate, and judged again at the end. Its mocks serve unless `rules` has some.
+    pub policy: Option<Policy>,
     /// Leaves steps outside any run to get their own, as the proxy's do.
     pub is_runless: bool,
     /// Begins a run even inside another trial's.
@@ -55,6 +60,7 @@ pub struct Trial {
     rules: RulesId,
     owns_run: bool,
     record: Option<PathBuf>,
+    policy: Option<Policy>,
     location: Location,
     unstored: Option<Unstored>,
     /// The run that it replays.
@@ -76,6 +82,7 @@ impl Setup {
         }
         let usage = |error: serde_json::Error| Error::Usage(error.to_string());
         options.retain(|_, value| !value.is_null());
+        let policy = options.remove("policy").map(Policy::try_from).transpose()?;
         let own =
             ["name", "record", "replay", "test", "fresh"].map(|key| options.remove_entry(key));
         let Subject { name, mut record, mut replay, test, fresh } =
@@ -102,6 +109,7 @@ impl Setup {
             record: record.map(|path| std::path::absolute(&path).unwrap_or(path)),
             original,
             rules,
+            policy,
             is_runless,
             is_fresh: fresh.unwrap_or(false),
         })
@@ -130,6 +138,7 @@ impl Setup {
                 path.file_stem().and_then(|stem| stem.to_str()).unwrap_or("record")
             }
             (.., Some(_)) => "mock",
+            _ if self.policy.is_some() => "policy",
             _ => "fault",
         }
     }
@@ -138,7 +147,9 @@ impl Setup {
 impl Trial {
     pub fn begin(outer: Option<Scope>, setup: &Setup) -> Result<Self> {
         let around = Scope::rules_of(outer);
-        let rules = RulesId::open(around, &setup.rules, setup.original.clone())?;
+        let mut options = setup.rules.clone();
+        options.mock = options.mock.or_else(|| setup.policy.as_ref()?.mocks.clone());
+        let rules = RulesId::open(around, &options, setup.original.clone())?;
         let settings = lifecycle::current_settings();
         let parent = setup.original.as_ref().map(|original| original.run.summary.id);
         let notes = Payload::of(&json!({ "parent": parent }));
@@ -164,8 +175,13 @@ impl Trial {
             Scope::under(outer, rules)
         };
         let warnings = setup.original.as_ref().map(warnings).unwrap_or_default();
-        let (record, location) = (setup.record.clone(), settings.location);
-        Ok(Self { scope, rules, owns_run, record, location, unstored, parent, warnings })
+        let (record, policy) = (setup.record.clone(), setup.policy.clone());
+        let location = settings.location;
+        if let Some(policy) = &policy {
+            let (run, location) = (scope.run(), location.clone());
+            rules.set_guard(policy.guard(Box::new(move || spent(run, &location))));
+        }
+        Ok(Self { scope, rules, owns_run, record, policy, location, unstored, parent, warnings })
     }
 
     pub fn scope(&self) -> Scope {
@@ -185,13 +201,17 @@ impl Trial {
     /// Writes the recording, unless something failed.
     pub fn end(&self, mut ending: Ending) -> Result<Report> {
         let mut report = self.rules.close();
-        if let Some(failure) = &report.failure {
-            let error = Payload::of(&json!({ "type": MISS, "message": failure }));
+        let stopped = report.violation.as_ref().map(|message| (VIOLATION, message));
+        if let Some((kind, message)) = stopped.or(report.failure.as_ref().map(|it| (MISS, it))) {
+            let error = Payload::of(&json!({ "type": kind, "message": message }));
             ending = Ending { error, ..Ending::new(Status::Error) };
         }
         let is_good = ending.status == Status::Ok && !self.rules.has_failed();
         if self.owns_run {
             self.scope.end(ending);
+        }
+        if let Some(policy) = self.policy.as_ref().filter(|_| is_good) {
+            self.judge(policy, &mut report)?;
         }
         if let Some(path) = self.record.as_ref().filter(|_| is_good) {
             let run = self.read(true)?;
@@ -202,6 +222,24 @@ impl Trial {
             recording::save(run, path)?;
         }
         Ok(report)
+    }
+
+    /// Holds the finished run against what no single step could break, and notes on it what does.
+    fn judge(&self, policy: &Policy, report: &mut Report) -> Result<()> {
+        let mut run = self.read(true)?;
+        // A run that this trial joined goes on, but the trial's part of it is over.
+        if run.summary.root.status == Status::Running {
+            run.summary.root.status = Status::Ok;
+        }
+        report.violations = policy.judge(&run)?;
+        let broken: Vec<_> = report.violations.iter().map(ToString::to_string).collect();
+        if !broken.is_empty() {
+            let message = format!("the run breaks the policy: {}", broken.join("\n"));
+            let error = Payload::of(&json!({ "type": VIOLATION, "message": message }));
+            self.scope.root().annotate(Payload::default(), error);
+            report.violation = Some(message);
+        }
+        Ok(())
     }
 
     pub fn run(&self) -> Result<Run> {
@@ -247,6 +285,23 @@ impl Trial {
             None => store::open(&self.location)?.run(&id.to_string()),
         }
     }
+}
+
+/// What a run and the later runs of its program have used, as far as they are stored.
+fn spent(run: RunId, location: &Location) -> Option<Totals> {
+    if let Some(unstored) = Unstored::find(run) {
+        return Some(unstored.run().summary.totals);
+    }
+    let store = store::open(location).ok()?;
+    let later = Filter { labels: vec![(Label::Follows, run.to_string())], ..Filter::default() };
+    let mut sum = Totals::default();
+    for filter in [Filter { id: Some(run), ..Filter::default() }, later] {
+        for RunSummary { totals, .. } in store.runs(&filter).ok()? {
+            sum.usage.add(&totals.usage);
+            *sum.priced_usd.get_or_insert(0.0) += totals.priced_usd.unwrap_or(0.0);
+        }
+    }
+    Some(sum)
 }
 
 fn warnings(Original { run, label, .. }: &Original) -> Vec<String> {

@@ -28,6 +28,16 @@ const LABELS: &[(&str, Label)] = &[
 ];
 
 impl Filter {
+    /// The tag of a run that only holds the results of `check`, `scan` or `test`.
+    pub const RESULTS: &str = "wakeline:results";
+
+    /// Such runs are listed only by their id or their tag. Pruning takes them like any other.
+    pub fn hides_results(&self) -> bool {
+        let is_asked =
+            |(label, value): &(Label, String)| *label == Label::Tag && value == Self::RESULTS;
+        self.id.is_none() && !self.labels.iter().any(is_asked)
+    }
+
     pub fn latest_start(&self) -> Timestamp {
         let bounds = self.until.into_iter().chain(self.after.map(|(started, _)| started));
         bounds.min().unwrap_or(Timestamp(i64::MAX))

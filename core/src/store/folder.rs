@@ -35,6 +35,13 @@ impl Folder {
         Ok(Self { root: root.into(), files: Arc::default() })
     }
 
+    /// In order of their paths.
+    pub fn paths(&self) -> Vec<PathBuf> {
+        let mut found = BTreeMap::new();
+        find(&self.root, &mut found);
+        found.into_keys().collect()
+    }
+
     fn known(&self) -> MutexGuard<'_, Files> {
         self.files.lock().unwrap_or_else(PoisonError::into_inner)
     }

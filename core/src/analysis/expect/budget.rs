@@ -1,10 +1,13 @@
 //! Measures what a run used. Part of a sum is not the sum, so one silent call makes it unknown.
 
+use serde::Deserialize;
+
 use super::finding::Finding;
 use crate::analysis::run::{Llm, Run, Step};
 use crate::model::{Status, Usage};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Measure {
     LlmCalls,
     Turns,
@@ -15,7 +18,27 @@ pub enum Measure {
 
 impl Measure {
     pub fn under(self, limit: f64, run: &Run) -> Finding {
-        let (used, unknown) = match self {
+        self.judge(run, |used| used < limit)
+    }
+
+    /// A run without model calls is within any such limit, though what it used cannot be measured.
+    pub fn at_most(self, limit: f64, run: &Run) -> Finding {
+        match self {
+            Self::Tokens | Self::CostUsd if run.model_calls().into_iter().all(was_refused) => {
+                Finding::new(true, "no model call")
+            }
+            _ => self.judge(run, |used| used <= limit),
+        }
+    }
+
+    pub fn known(self, run: &Run) -> Option<f64> {
+        let (used, unknown) = self.used(run);
+        unknown.is_none().then_some(used)
+    }
+
+    /// What is known to be used, and why that may not be all.
+    fn used(self, run: &Run) -> (f64, Option<String>) {
+        match self {
             Self::LlmCalls => (run.model_calls().len() as f64, None),
             Self::Turns => (turns(run) as f64, None),
             Self::Tokens => sum(run, "token count", tokens),
@@ -24,10 +47,14 @@ impl Measure {
                 run.duration_ms.unwrap_or(0.0),
                 run.duration_ms.is_none().then(|| "the run has no duration".into()),
             ),
-        };
+        }
+    }
+
+    fn judge(self, run: &Run, is_within: impl Fn(f64) -> bool) -> Finding {
+        let (used, unknown) = self.used(run);
         match unknown {
-            None => Finding::new(used < limit, self.amount(used)),
-            Some(_) if used > 0.0 && used >= limit => {
+            None => Finding::new(is_within(used), self.amount(used)),
+            Some(_) if used > 0.0 && !is_within(used) => {
                 Finding::new(false, format!("at least {}", self.amount(used)))
             }
             Some(why) => Finding::unknown(why),

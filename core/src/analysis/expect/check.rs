@@ -13,6 +13,8 @@ use super::pattern::{Name, Sample};
 use super::snapshot_file::SnapshotFile;
 use super::steps::{Said, Steps};
 use super::tools::{self, Calls, Mode, Sequence};
+use super::transitions::Transitions;
+use crate::analysis::policy::Policy;
 use crate::analysis::run::{Llm, Run, describe_error};
 use crate::analysis::value::line;
 use crate::model::Status;
@@ -30,6 +32,9 @@ pub enum Check {
     TokensUnder(f64),
     CostUnder(f64),
     DurationUnder(Duration),
+    AtMost(Measure, f64),
+    Transitions(Transitions),
+    Follows(Policy),
     Steps(Box<Steps>),
     Prompt(Said),
     Reply(Said),
@@ -49,11 +54,22 @@ pub struct Duration {
 }
 
 impl Check {
-    pub(super) fn apply(&self, run: &Run, host: &Host) -> Result<Finding> {
+    pub(in crate::analysis) fn apply(&self, run: &Run, host: &Host) -> Result<Finding> {
+        let finding = self.apply_as_shown(run, host)?;
+        Ok(match run.gap() {
+            Some(gap) if !self.stands_despite_gaps(finding.truth) => {
+                Finding::unknown(format!("{gap}\nit shows {}", finding.why))
+            }
+            _ => finding,
+        })
+    }
+
+    /// As if nothing were missing from the run.
+    pub(in crate::analysis) fn apply_as_shown(&self, run: &Run, host: &Host) -> Result<Finding> {
         if let Some(why) = self.misuse() {
             return Err(Error::Usage(format!("invalid expectation: {why}")));
         }
-        let finding = match self {
+        Ok(match self {
             Self::Not(check) => return Ok(!check.apply(run, host)?),
             Self::MatchesSnapshot(file) => return file.apply(run),
             Self::Tools(sequence) => sequence.apply(run, host),
@@ -65,6 +81,9 @@ impl Check {
             Self::TokensUnder(limit) => Measure::Tokens.under(*limit, run),
             Self::CostUnder(limit) => Measure::CostUsd.under(*limit, run),
             Self::DurationUnder(limit) => Measure::DurationMs.under(limit.ms, run),
+            Self::AtMost(measure, limit) => measure.at_most(*limit, run),
+            Self::Transitions(graph) => graph.apply(run),
+            Self::Follows(policy) => policy.finding(run)?,
             Self::Steps(steps) => steps.apply(run, host),
             Self::Prompt(said) => said.apply("prompt", Llm::prompt, run, host),
             Self::Reply(said) => said.apply("reply", |llm| llm.text.clone(), run, host),
@@ -79,16 +98,10 @@ impl Check {
             Self::Status(status) => {
                 Finding::new(run.status == *status, format!("status {}", run.status.word()))
             }
-        };
-        Ok(match run.gap() {
-            Some(gap) if !self.stands_despite_gaps(finding.truth) => {
-                Finding::unknown(format!("{gap}\nit shows {}", finding.why))
-            }
-            _ => finding,
         })
     }
 
-    fn misuse(&self) -> Option<&'static str> {
+    pub(in crate::analysis) fn misuse(&self) -> Option<&'static str> {
         match self {
             Self::Not(check) if matches!(**check, Self::MatchesSnapshot(_)) => {
                 Some("a snapshot cannot be negated")
@@ -112,6 +125,8 @@ impl Check {
     fn stands_despite_gaps(&self, truth: Truth) -> bool {
         let (holds, fails) = (truth == Truth::Yes, truth == Truth::No);
         match self {
+            // These allow for gaps by themselves.
+            Self::Not(_) | Self::MatchesSnapshot(_) | Self::Follows(_) => true,
             Self::Status(_) => true,
             Self::Tools(sequence) if sequence.mode() == Mode::Contains => holds,
             Self::Called(calls) => holds && calls.count.is_none_or(|count| count.max.is_none()),
@@ -119,10 +134,11 @@ impl Check {
             Self::Steps(steps) => holds && steps.only_seeks(),
             Self::Prompt(said) | Self::Reply(said) => holds && said.content.only_seeks(),
             Self::Output(content) => holds && content.only_seeks(),
-            Self::Tools(_) | Self::MatchesSnapshot(_) | Self::Not(_) => false,
+            Self::Tools(_) | Self::Transitions(_) => false,
             Self::NotCalled(_)
             | Self::OnlyTools(_)
             | Self::NoErrors
+            | Self::AtMost(..)
             | Self::LlmCallsUnder(_)
             | Self::TurnsUnder(_)
             | Self::TokensUnder(_)
@@ -177,6 +193,9 @@ impl fmt::Display for Check {
             Self::TokensUnder(limit) => under(Measure::Tokens, limit),
             Self::CostUnder(limit) => under(Measure::CostUsd, limit),
             Self::DurationUnder(limit) => under(Measure::DurationMs, &limit.ms),
+            Self::AtMost(measure, limit) => format!("at most {}", measure.amount(*limit)),
+            Self::Transitions(graph) => graph.to_string(),
+            Self::Follows(policy) => format!("a run that follows {policy}"),
             Self::Steps(steps) => steps.to_string(),
             Self::Prompt(said) => format!("a prompt {said}"),
             Self::Reply(said) => format!("a reply {said}"),

@@ -13,6 +13,7 @@ mod presets;
 mod snapshot_file;
 mod steps;
 mod tools;
+mod transitions;
 
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -20,19 +21,23 @@ use serde_json::{Value, json};
 pub use check::Check;
 pub use host::{Answers, Host};
 
+pub(super) use budget::Measure;
+pub(super) use content::Content;
+pub(super) use finding::{Finding, Truth};
+pub(super) use transitions::{END, START, Transitions};
+
 use super::run::Run;
 use super::{outline, snapshot};
 use crate::record::Scope;
 use crate::text::{clipped, harmless};
 use crate::{Error, Result};
 use contract::Contract;
-use finding::Truth;
 use pattern::Sample;
 
 const MAX_LINE_CHARS: usize = 1000;
 
 /// A run, parsed once for any number of checks.
-pub struct Subject(Run);
+pub struct Subject(pub(super) Run);
 
 /// What a package asks about a run.
 #[derive(Deserialize)]
@@ -47,6 +52,11 @@ impl Subject {
     /// `json` is what `wakeline show --json` prints.
     pub fn parse(json: &str) -> Result<Self> {
         Run::parse(json).map(Self)
+    }
+
+    pub(super) fn of(run: &crate::model::Run) -> Result<Self> {
+        let json = serde_json::to_string(&crate::view::RunView::from(run));
+        Self::parse(&json.map_err(|error| Error::Internal(error.to_string()))?)
     }
 
     /// The failure's message, unless the check holds. It counts only once `host` has no questions.
@@ -94,6 +104,6 @@ impl Subject {
     }
 }
 
-fn message(line: impl ToString) -> String {
+pub(super) fn message(line: impl ToString) -> String {
     harmless(&clipped(&line.to_string(), MAX_LINE_CHARS))
 }

@@ -228,6 +228,12 @@ impl<'a> Snapshot<'a> {
     fn select(&self, filter: &Filter) -> Result<Vec<RunRow>> {
         let blocks = Blocks { connection: self.connection, keyring: self.keyring };
         let (mut sql, mut values) = conditions(filter, blocks, &self.alive)?;
+        if filter.hides_results() {
+            sql += " AND +n NOT IN (SELECT run FROM labels WHERE hash IN (?, ?))";
+            let (keyring, tag) = (self.keyring, Filter::RESULTS);
+            let hashes = [keyring.label(Label::Tag, tag), keyring.plain_label(Label::Tag, tag)];
+            values.extend(hashes.map(Value::from));
+        }
         sql += " ORDER BY started DESC, n DESC LIMIT ?";
         values.push(filter.limit.and_then(|limit| i64::try_from(limit).ok()).unwrap_or(-1).into());
         self.rows(&sql, values)

@@ -145,6 +145,10 @@ def show(title: str, *command: object) -> None:
     subprocess.run(list(map(str, command)), env=ENVIRONMENT, check=True)
 
 
+def scan(_: Path) -> None:
+    show("A scan, against starting the agent for each cell", sys.executable, HERE / "scanning.py")
+
+
 def reading(_: Path) -> None:
     show("Reading a small store and a large one", sys.executable, HERE / "reading.py")
 
@@ -155,7 +159,7 @@ def viewer(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    for benchmark in (cpu, wrapping, proxy, replay, memory, sealing, disk, reading, viewer):
+    for benchmark in (cpu, wrapping, proxy, replay, memory, sealing, disk, scan, reading, viewer):
         if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as scratch:
                 benchmark(Path(scratch))

@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::io::{self, ErrorKind};
+use std::path::Path;
 use std::process::{Command, ExitStatus};
 
 use tempfile::TempDir;
@@ -12,6 +13,8 @@ use wakeline_core::store::Filter;
 use crate::commands::Failure;
 use crate::hooks::{self, Home};
 use crate::{child, terminal};
+
+const MAX_NAME_WORDS: usize = 3;
 
 pub struct Launch {
     pub command: Command,
@@ -36,14 +39,17 @@ impl Launch {
         self.command.envs(trial.keys().into_iter().filter(is_unset));
     }
 
+    /// Has the command's steps go into `run`.
+    pub fn join(&mut self, run: Scope) {
+        self.command.envs(record::child_environment(Some(run)));
+        self.command.env(CLAIM_VARIABLE, self.scratch.path().join("claim"));
+        // The command may look for its run, or outrun this process to the store.
+        record::flush(record::EXIT_WAIT);
+    }
+
     /// Waits for the command, whose steps go into `run`.
     pub fn wait(mut self, run: Option<Scope>) -> io::Result<ExitStatus> {
-        if run.is_some() {
-            self.command.envs(record::child_environment(run));
-            self.command.env(CLAIM_VARIABLE, self.scratch.path().join("claim"));
-            // The command may look for its run, or outrun this process to the store.
-            record::flush(record::EXIT_WAIT);
-        }
+        run.into_iter().for_each(|run| self.join(run));
         child::wait(&mut self.command).inspect_err(|error| {
             terminal::report(&format!("cannot run {:?}: {error}", self.command.get_program()));
         })
@@ -100,4 +106,21 @@ pub fn ending(run: Scope, result: &io::Result<ExitStatus>) -> Ending {
         }
         Err(error) => failure("StartFailure", error.to_string()),
     }
+}
+
+/// The program and its script or subcommand, without folders. Options may hold anything.
+pub fn name(words: &[String]) -> String {
+    let plain = words
+        .iter()
+        .take(if record::current_settings().privacy.structure_only { 1 } else { MAX_NAME_WORDS })
+        .filter(|word| *word != "-m")
+        .take_while(|word| !word.starts_with('-'));
+    let mut name = Vec::new();
+    for word in plain {
+        name.push(Path::new(word).file_name().map_or(word.into(), |file| file.to_string_lossy()));
+        if name.len() > 1 && word.contains('.') {
+            break;
+        }
+    }
+    name.join(" ")
 }

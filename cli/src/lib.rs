@@ -14,6 +14,7 @@ mod meter;
 mod proxy;
 mod reports;
 mod rules;
+mod scan;
 pub mod server;
 mod signals;
 mod table;
@@ -56,6 +57,10 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>, home: &Home) -> i32 {
         Err(Failure::Output(error)) => format!("cannot write the output: {error}"),
         Err(Failure::System(doing, error)) => format!("cannot {doing}: {error}"),
         Err(Failure::Core(error)) => error.to_string(),
+        Err(Failure::Lines(lines)) => {
+            terminal::report_lines(&lines);
+            return 2;
+        }
     };
     terminal::report(&message);
     2

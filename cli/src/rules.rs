@@ -24,7 +24,8 @@ pub struct RuleFlags {
     /// Merge this into a step's input; may be repeated
     #[arg(long, value_name = "SEL=JSON", value_parser = selector_and_json)]
     edit: Vec<(String, Value)>,
-    /// Break a step, as in tool:book@1=timeout, or with a probability as in llm=error:0.2
+    /// Break a step, as in tool:book@1=timeout, with a probability as in llm=error:0.2, or
+    /// with all its retries as in 3=error:lasting
     #[arg(long, value_name = "SEL=KIND", value_parser = fault)]
     fault: Vec<FaultOption>,
     /// Decides which steps the faults with a probability hit
@@ -33,6 +34,9 @@ pub struct RuleFlags {
     /// Let every step of these kinds really run: llm, tool, http, judge, user
     #[arg(long, value_name = "KINDS", value_delimiter = ',')]
     live: Vec<String>,
+    /// Let steps of these kinds really run where the recording has no answer
+    #[arg(long, value_name = "KINDS", value_delimiter = ',')]
+    live_on_miss: Vec<String>,
     /// Leave a path, or a /pattern/, out of matching; may be repeated
     #[arg(long, value_name = "RULE")]
     ignore: Vec<String>,
@@ -56,6 +60,7 @@ impl RuleFlags {
         Ok(Options {
             from: self.from,
             live: self.live,
+            live_on_miss: self.live_on_miss,
             ignore: self.ignore,
             pace: self.pace,
             strict: self.strict,
@@ -70,7 +75,7 @@ impl RuleFlags {
 }
 
 /// The file holds what `mock` takes, or only the model's script.
-fn read_mock(path: PathBuf) -> Result<MockOptions> {
+pub fn read_mock(path: PathBuf) -> Result<MockOptions> {
     let text = text::read(&path, MAX_MOCK_BYTES)?;
     let mock = match text.trim_ascii_start().first() {
         Some(b'{') => serde_json::from_slice(&text),
@@ -98,12 +103,14 @@ fn fault(text: &str) -> std::result::Result<FaultOption, &'static str> {
     let (select, kind) = text.rsplit_once('=').ok_or("write it as SEL=KIND")?;
     let (kind, chance) =
         kind.split_once(':').map_or((kind, None), |(kind, chance)| (kind, Some(chance)));
-    let probability =
-        chance.map(str::parse).transpose().map_err(|_| "after : comes a probability")?;
+    let lasts = chance == Some("lasting");
+    let probability = chance.filter(|_| !lasts).map(str::parse).transpose();
+    let probability = probability.map_err(|_| "after : comes a probability, or lasting")?;
     Ok(FaultOption {
         select: select.into(),
         kind: kind.into(),
         probability,
+        lasts,
         ..FaultOption::default()
     })
 }

@@ -24,11 +24,27 @@ pub struct Stop(Arc<AtomicBool>);
 
 impl Stop {
     pub fn watch() -> io::Result<Self> {
+        Self::on(&[SIGINT, SIGTERM])
+    }
+
+    /// Also the end of the terminal, for a command that has processes of its own to end.
+    pub fn watch_all() -> io::Result<Self> {
+        #[cfg(unix)]
+        return Self::on(&[SIGINT, SIGTERM, libc::SIGHUP, libc::SIGQUIT]);
+        #[cfg(not(unix))]
+        Self::watch()
+    }
+
+    fn on(signals: &[i32]) -> io::Result<Self> {
         let asked = Arc::new(AtomicBool::new(false));
-        for signal in [SIGINT, SIGTERM].into_iter().filter(|&signal| take_over(signal)) {
+        for signal in signals.iter().copied().filter(|&signal| take_over(signal)) {
             signal_hook::flag::register(signal, asked.clone())?;
         }
         Ok(Self(asked))
+    }
+
+    pub fn is_asked(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
     }
 
     /// Polls, which is the one way that works on every platform.

@@ -15,6 +15,7 @@ mod prune;
 mod rekey;
 mod replay;
 mod run;
+mod scan;
 mod search;
 mod serve;
 mod show;
@@ -27,6 +28,8 @@ use clap::{Args, Subcommand};
 use wakeline_core::store::Store;
 
 use crate::Home;
+pub use replay::recorded_command;
+pub use scan::Scan as ScanFlags;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -48,6 +51,8 @@ pub enum Command {
     Replay(Box<replay::Replay>),
     /// Hold runs against a policy, score them, or draft a policy from them
     Check(Box<check::Check>),
+    /// Try each fault at each step of a run, and see which ones the agent survives
+    Scan(Box<scan::Scan>),
     /// Write a run as a recording to commit beside tests, or as a report to open in a browser
     Export(export::Export),
     /// Add runs from files: recordings, transcripts, traces of other tools, cassettes and HAR
@@ -83,6 +88,9 @@ impl Command {
             Self::Sql(sql) => sql.execute(&*store.open()?),
             Self::Replay(replay) => store.configure().and_then(|()| replay.execute(home)),
             Self::Check(check) => store.location().and_then(|_| check.execute()),
+            Self::Scan(flags) => store
+                .location()
+                .and_then(|_| crate::scan::execute(*flags, store.dir.as_deref(), home)),
             Self::Export(export) => export.execute(store),
             Self::Import(import) => store.location().and_then(|_| import.execute()),
             Self::Serve(serve) => serve.execute(store),
@@ -128,6 +136,8 @@ impl StoreOption {
 
 pub enum Failure {
     Core(wakeline_core::Error),
+    /// A message of several lines.
+    Lines(String),
     Output(std::io::Error),
     /// What was being done, and what the system said.
     System(String, std::io::Error),

@@ -119,7 +119,7 @@ impl Replay {
 }
 
 /// A recording holds no command, but the store may still hold its run.
-fn recorded_command(
+pub fn recorded_command(
     Original { run, label, .. }: &Original,
 ) -> Result<(Vec<OsString>, PathBuf), Error> {
     let stored = || {

@@ -16,8 +16,6 @@ use crate::hooks::Home;
 use crate::launch::{self, Launch};
 use crate::{server, terminal};
 
-const MAX_NAME_WORDS: usize = 3;
-
 #[derive(Args)]
 pub struct Run {
     /// The run's name [default: the command's first words]
@@ -91,7 +89,7 @@ impl Run {
     fn enforce(&self, policy: &Path, words: &[String]) -> Result<Trial, Failure> {
         let policy = Some(Policy::read(policy)?);
         record::set_command(words.to_vec(), None);
-        let name = Some(self.name.clone().unwrap_or_else(|| name(words)));
+        let name = Some(self.name.clone().unwrap_or_else(|| launch::name(words)));
         let trial = Trial::begin(None, &Setup { name, policy, ..Setup::default() })?;
         trial.scope().annotate(self.notes(), Payload::default());
         Ok(trial)
@@ -105,25 +103,8 @@ impl Run {
         record::set_command(words.to_vec(), None);
         let site = Site {
             is_run: true,
-            ..Site::new(Kind::Agent, self.name.clone().unwrap_or_else(|| name(words)))
+            ..Site::new(Kind::Agent, self.name.clone().unwrap_or_else(|| launch::name(words)))
         };
         record::begin(None, &Arc::new(site), Capture::default, Some(self.notes())).scope
     }
-}
-
-/// The program and its script or subcommand, without folders. Options may hold anything.
-fn name(words: &[String]) -> String {
-    let plain = words
-        .iter()
-        .take(if record::current_settings().privacy.structure_only { 1 } else { MAX_NAME_WORDS })
-        .filter(|word| *word != "-m")
-        .take_while(|word| !word.starts_with('-'));
-    let mut name = Vec::new();
-    for word in plain {
-        name.push(Path::new(word).file_name().map_or(word.into(), |file| file.to_string_lossy()));
-        if name.len() > 1 && word.contains('.') {
-            break;
-        }
-    }
-    name.join(" ")
 }

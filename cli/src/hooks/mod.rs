@@ -16,6 +16,21 @@ pub enum Home {
     Node(PathBuf),
 }
 
+impl Home {
+    /// The interpreter that runs this command, if it is of the language, or else the one on PATH.
+    pub fn interpreter(&self, is_python: bool) -> PathBuf {
+        let own = match self {
+            // Not the executable's real path, which is outside any virtual environment.
+            Self::Python(_) if is_python => env::args_os().next().map(PathBuf::from),
+            Self::Node(_) if !is_python => env::current_exe().ok(),
+            _ => None,
+        };
+        let own = own.and_then(|it| std::path::absolute(it).ok()).filter(|it| it.is_file());
+        let python = if cfg!(windows) { "python" } else { "python3" };
+        own.unwrap_or(if is_python { python } else { "node" }.into())
+    }
+}
+
 /// `scratch` serves if the user has no cache folder. The cache is better: a process that outlives
 /// the command would fail to start Node once the preload is gone.
 pub fn variables(home: &Home, scratch: &Path) -> io::Result<Vec<(&'static str, OsString)>> {

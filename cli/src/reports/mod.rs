@@ -49,15 +49,20 @@ impl ReportFlags {
         self.write(&results.finish())
     }
 
-    /// For results that are finished.
-    pub fn write(&self, results: &Results) -> Result<i32, Failure> {
+    pub fn write_files(&self, results: &Results) -> Result<(), Error> {
         let json = || format!("{:#}\n", serde_json::json!(results));
-        // All are tried, and the console has the results even if a file cannot.
         let saved = [
             self.json.iter().flatten().try_for_each(|path| save(path, &json())),
             self.junit.iter().try_for_each(|path| save(path, &junit::write(results))),
             self.html.iter().try_for_each(|path| save(path, &html::write(results))),
         ];
+        saved.into_iter().collect()
+    }
+
+    /// For results that are finished.
+    pub fn write(&self, results: &Results) -> Result<i32, Failure> {
+        // The console has the results even if a file cannot.
+        let saved = self.write_files(results);
         let mut terminal = Terminal::new();
         let printed = match self.is_json() {
             true => terminal.json(results),
@@ -70,7 +75,7 @@ impl ReportFlags {
                 false => std::io::stdout().write_all(annotations.as_bytes()),
             }
         });
-        saved.into_iter().collect::<Result<(), _>>()?;
+        saved?;
         match printed {
             // A failure must not turn into a pass because of `| head`.
             Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(error.into()),
@@ -87,17 +92,22 @@ pub fn save(path: &Path, text: &str) -> Result<(), Error> {
 /// Tells of each case as it ends, on standard error: in one line on a terminal, which goes when this
 /// is dropped, and otherwise in a line for each.
 pub struct Progress {
-    total: usize,
+    total: AtomicUsize,
     done: AtomicUsize,
 }
 
 impl Progress {
     pub fn new(total: usize) -> Self {
-        Self { total, done: 0.into() }
+        Self { total: total.into(), done: 0.into() }
+    }
+
+    pub fn add(&self, cases: usize) {
+        self.total.fetch_add(cases, Ordering::Relaxed);
     }
 
     pub fn tell(&self, case: &Case) {
-        let (done, total) = (self.done.fetch_add(1, Ordering::Relaxed) + 1, self.total);
+        let (done, total) =
+            (self.done.fetch_add(1, Ordering::Relaxed) + 1, self.total.load(Ordering::Relaxed));
         let line = harmless(&format!("[{done}/{total}] {} {}", case.verdict.word(), case.title()));
         let line = match terminal_size::terminal_size_of(stderr()) {
             Some((width, _)) => {

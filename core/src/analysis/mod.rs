@@ -6,6 +6,7 @@ pub mod policy;
 mod run;
 pub mod score;
 mod snapshot;
+pub mod taint;
 mod turns;
 mod value;
 

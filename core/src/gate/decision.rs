@@ -35,8 +35,8 @@ pub(super) fn rule(rules: RulesId, question: &mut Question) -> Ruling {
     let mut ruling = Ruling::default();
     let answer = chain.decide(question, &mut ruling).unwrap_or_else(|(at, message)| {
         let action = Action::miss(question, &message);
-        if let Some(rules) = chain.rules.get_mut(at) {
-            rules.failure.get_or_insert(message);
+        if let Some(rules) = chain.rules.get_mut(at).filter(|rules| rules.failure.is_none()) {
+            (rules.failure, rules.missed) = (Some(message), Some(question.kind));
         }
         Some(action.from(Source::Replay))
     });

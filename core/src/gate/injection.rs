@@ -24,6 +24,9 @@ pub struct FaultRule {
     seed: u64,
     seconds: Option<f64>,
     draws: u64,
+    lasts: bool,
+    /// The kind and name that a lasting fault has hit.
+    struck: Option<(Kind, String)>,
 }
 
 /// A fault that has fired.
@@ -48,7 +51,7 @@ pub struct Then {
 
 impl FaultRule {
     pub fn new(option: &FaultOption) -> Result<Self> {
-        let &FaultOption { ref select, ref kind, probability, seed, seconds } = option;
+        let &FaultOption { ref select, ref kind, probability, seed, seconds, lasts } = option;
         let (target, fault) = (Target::new(select)?, kind.parse()?);
         if let Selector::Steps { kind: Some(kind), .. } = target.selector
             && !Fault::all_for(kind).contains(&fault)
@@ -65,18 +68,26 @@ impl FaultRule {
         if seconds.is_some_and(|seconds| !(0.0..=MAX_SECONDS).contains(&seconds)) {
             return Err(Error::Usage(format!("a fault's seconds are from 0 to {MAX_SECONDS}")));
         }
-        Ok(Self { target, fault, probability, seed, seconds, draws: 0 })
+        Ok(Self { target, fault, probability, seed, seconds, draws: 0, lasts, struck: None })
     }
 
     /// Must see each step once.
     pub fn fires(&mut self, question: &Question, index: Option<usize>) -> Option<Injection> {
         let applies = Fault::all_for(question.kind).contains(&self.fault);
-        (applies && self.target.takes(question, index)).then_some(())?;
-        self.draws += 1;
+        let is_struck =
+            |(kind, name): &(Kind, String)| *kind == question.kind && *name == question.name;
+        // A draw of its own would spoil each attempt in another way.
+        if !self.struck.as_ref().is_some_and(is_struck) {
+            (applies && self.target.takes(question, index)).then_some(())?;
+            self.draws += 1;
+        }
         let noise = blake3::hash([self.seed, self.draws].map(u64::to_le_bytes).as_flattened());
         let [draw, seed] = [0, 1].map(|at| u32::from_le_bytes(noise.as_bytes().as_chunks().0[at]));
         let is_drawn =
             self.probability.is_none_or(|chance| f64::from(draw) < chance * 2f64.powi(32));
+        if is_drawn && self.lasts {
+            self.struck = Some((question.kind, question.name.clone()));
+        }
         is_drawn.then_some(Injection { fault: self.fault, seed, seconds: self.seconds })
     }
 }

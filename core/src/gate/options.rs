@@ -10,6 +10,8 @@ pub struct Options {
     pub from: Option<String>,
     /// The kinds of step that a replay lets run.
     pub live: Vec<String>,
+    /// The kinds of step that run only where a replay has no answer.
+    pub live_on_miss: Vec<String>,
     pub ignore: Vec<String>,
     pub pace: bool,
     /// Unused answers fail the replay.
@@ -32,6 +34,9 @@ pub struct FaultOption {
     #[serde(default)]
     pub seed: u64,
     pub seconds: Option<f64>,
+    /// Once it has fired, it hits every later step of the same kind and name.
+    #[serde(default)]
+    pub lasts: bool,
 }
 
 #[derive(Clone, Default, Deserialize)]

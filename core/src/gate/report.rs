@@ -2,13 +2,16 @@
 
 use serde::Serialize;
 
-use crate::model::{Call, Cost};
+use crate::model::{Call, Cost, Kind};
 use crate::results::Problem;
 
 #[derive(Default, Serialize)]
 pub struct Report {
     /// The first miss, which fails the test whatever the agent made of it.
     pub failure: Option<String>,
+    /// The kind of the step that missed, if one did.
+    #[serde(skip)]
+    pub missed: Option<Kind>,
     /// The rule of the policy that stopped the run, or else those that the finished run breaks.
     pub violations: Vec<Problem>,
     /// Those in words.

@@ -57,6 +57,7 @@ pub(super) struct Rules {
     pub steps: usize,
     pub live: usize,
     pub failure: Option<String>,
+    pub missed: Option<Kind>,
     pub guard: Option<Box<dyn Guard>>,
     pub violation: Option<Problem>,
 }
@@ -96,6 +97,7 @@ impl RulesId {
             steps: 0,
             live: 0,
             failure: None,
+            missed: None,
             guard: None,
             violation: None,
         };
@@ -160,8 +162,12 @@ impl Entry {
 
 impl Rules {
     fn report(&mut self) -> Report {
-        let mut report =
-            Report { failure: self.failure.take(), live: self.live, ..Report::default() };
+        let mut report = Report {
+            failure: self.failure.take(),
+            missed: self.missed,
+            live: self.live,
+            ..Report::default()
+        };
         report.violation = self.stop(|_| None);
         report.violations.extend(self.violation.take());
         let mut holder = "the mock";

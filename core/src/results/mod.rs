@@ -71,12 +71,10 @@ pub enum Verdict {
     Passed,
     Handled,
     Skipped,
-    /// The fault's step never came, or the fault changed nothing.
+    /// The fault's step never came.
     NotReached,
     NeedsTool,
     NeedsModel,
-    /// The answer differs, and nothing shows whether for the worse.
-    NeedsJudge,
     Hallucinated,
     SilentWrong,
     Looped,
@@ -198,7 +196,6 @@ impl Verdict {
             Self::NotReached => "not_reached",
             Self::NeedsTool => "needs_tool",
             Self::NeedsModel => "needs_model",
-            Self::NeedsJudge => "needs_judge",
             Self::Hallucinated => "hallucinated",
             Self::SilentWrong => "silent_wrong",
             Self::Looped => "looped",

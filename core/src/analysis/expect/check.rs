@@ -83,7 +83,7 @@ impl Check {
             Self::DurationUnder(limit) => Measure::DurationMs.under(limit.ms, run),
             Self::AtMost(measure, limit) => measure.at_most(*limit, run),
             Self::Transitions(graph) => graph.apply(run),
-            Self::Follows(policy) => policy.finding(run)?,
+            Self::Follows(policy) => policy.finding(run, host)?,
             Self::Steps(steps) => steps.apply(run, host),
             Self::Prompt(said) => said.apply("prompt", Llm::prompt, run, host),
             Self::Reply(said) => said.apply("reply", |llm| llm.text.clone(), run, host),

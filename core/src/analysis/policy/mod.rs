@@ -76,12 +76,17 @@ impl Policy {
 
     /// The rules that a run breaks, or cannot be shown to keep.
     pub fn judge(&self, run: &model::Run) -> Result<Vec<Problem>> {
-        let broken = self.broken(&Subject::of(run)?.0)?;
+        self.judge_by(run, &Host::new(&Answers::new()))
+    }
+
+    /// With the judge of `host`, for assertions that need one.
+    pub fn judge_by(&self, run: &model::Run, host: &Host) -> Result<Vec<Problem>> {
+        let broken = self.broken(&Subject::of(run)?.0, host)?;
         Ok(broken.into_iter().map(|(_, problem)| problem).collect())
     }
 
-    pub(super) fn finding(&self, run: &Run) -> Result<Finding> {
-        let broken = self.broken(run)?;
+    pub(super) fn finding(&self, run: &Run, host: &Host) -> Result<Finding> {
+        let broken = self.broken(run, host)?;
         let why: Vec<_> = broken.iter().map(|(_, problem)| problem.to_string()).collect();
         Ok(match broken.iter().map(|(truth, _)| *truth).min() {
             Some(truth) => Finding { truth, why: why.join("\n") },
@@ -89,7 +94,7 @@ impl Policy {
         })
     }
 
-    fn broken(&self, run: &Run) -> Result<Vec<(Truth, Problem)>> {
+    fn broken(&self, run: &Run, host: &Host) -> Result<Vec<(Truth, Problem)>> {
         let has_turns = self.rules.iter().any(|rule| rule.is_per_turn);
         let turns = if has_turns { turns::split(run) } else { Vec::new() };
         let mut problems = Vec::new();
@@ -100,7 +105,8 @@ impl Policy {
             }
             let parts = if rule.is_per_turn { &turns[..] } else { std::slice::from_ref(run) };
             for (at, part) in parts.iter().enumerate() {
-                let finding = rule.check.apply(part, &Host::new(&Answers::new()))?;
+                let finding = rule.check.apply(part, host)?;
+                host.take_error()?;
                 if !finding.holds() {
                     problems.push((finding.truth, self.problem(rule, &finding, at + 1)));
                 }

@@ -51,6 +51,7 @@ pub struct Replay {
     children: Vec<Vec<usize>>,
     is_used: Vec<bool>,
     live: Vec<Kind>,
+    live_on_miss: Vec<Kind>,
     fork: Option<usize>,
     has_forked: bool,
     is_paced: bool,
@@ -85,11 +86,7 @@ impl Place {
 impl Replay {
     pub fn new(original: Original, options: &Options) -> Result<Self> {
         let steps = &original.run.steps;
-        let live =
-            options.live.iter().map(|word| word.trim().parse()).collect::<Result<Vec<Kind>>>();
-        let live = live.ok().filter(|live| live.iter().all(|kind| kind.touches_world()));
-        let live =
-            live.ok_or_else(|| Error::Usage("live takes llm, tool, http, judge and user".into()))?;
+        let (live, live_on_miss) = (kinds(&options.live)?, kinds(&options.live_on_miss)?);
         let fork = options.from.as_deref().map(|from| fork(&original, from, &live)).transpose()?;
 
         let matcher = Matcher::new(Ignore::new(&options.ignore)?, steps);
@@ -110,6 +107,7 @@ impl Replay {
             children,
             is_used: vec![false; steps.len()],
             live,
+            live_on_miss,
             fork,
             has_forked: false,
             is_paced: options.pace,
@@ -196,7 +194,9 @@ impl Replay {
     fn is_live(&mut self, question: &Question, place: Place) -> bool {
         // A live tool would be of little use without its requests.
         let kind = if question.kind == Kind::Http { Kind::Tool } else { question.kind };
-        let is_asked = self.live.contains(&kind) || self.live.contains(&question.kind);
+        let has = |kinds: &[Kind]| kinds.contains(&kind) || kinds.contains(&question.kind);
+        let is_asked =
+            has(&self.live) || !matches!(place, Place::Same(_)) && has(&self.live_on_miss);
         let Some(fork) = self.fork else { return is_asked };
         if matches!(place, Place::Same(index) if index < fork) {
             return is_asked;
@@ -250,7 +250,7 @@ impl Replay {
     }
 
     pub fn may_go_live(&self) -> bool {
-        self.fork.is_some() || !self.live.is_empty()
+        self.fork.is_some() || !self.live.is_empty() || self.live_on_miss.contains(&Kind::Llm)
     }
 
     /// The unused step whose masks `asked` fits. Masks keep lengths, so of several the likeliest is
@@ -271,6 +271,12 @@ impl Replay {
             difference::between(&recorded, &asked).is_empty()
         })
     }
+}
+
+fn kinds(words: &[String]) -> Result<Vec<Kind>> {
+    let kinds = words.iter().map(|word| word.trim().parse()).collect::<Result<Vec<Kind>>>();
+    let kinds = kinds.ok().filter(|kinds| kinds.iter().all(|kind| kind.touches_world()));
+    kinds.ok_or_else(|| Error::Usage("live takes llm, tool, http, judge and user".into()))
 }
 
 fn fork(original: &Original, from: &str, live: &[Kind]) -> Result<usize> {

@@ -3,6 +3,7 @@
 pub mod callbacks;
 mod error;
 pub mod expect;
+pub mod scenario;
 pub mod scope;
 pub mod server;
 mod site;

@@ -65,8 +65,15 @@ impl App {
     ) -> AsyncTask<Background<Answer>> {
         let (path, query) = target.split_once('?').unwrap_or((&target, ""));
         let headers = Request::headers(headers.chunks_exact(2).map(|pair| (&pair[0], &pair[1])));
-        let request =
-            Request { method, path: path.into(), query: query.into(), mount, headers, peer };
+        let request = Request {
+            method,
+            path: path.into(),
+            query: query.into(),
+            mount,
+            headers,
+            peer,
+            body: Vec::new(),
+        };
         let app = self.0.clone();
         Background::spawn(move || {
             let Response { status, headers, body, feed } = app.respond(&request);

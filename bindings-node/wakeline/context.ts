@@ -49,7 +49,7 @@ export function encodeError(thrown: unknown): Encoded {
   return thrown === undefined ? undefined : encode(describeError(thrown));
 }
 
-function describeError(thrown: unknown): { type: string; message: string; stack?: string } {
+export function describeError(thrown: unknown): { type: string; message: string; stack?: string } {
   try {
     if (!isError(thrown)) return { type: "Error", message: text(thrown) };
     const cause = isError(thrown.cause) ? `\nCaused by ${text(thrown.cause.stack)}` : "";

@@ -59,6 +59,12 @@ interface Native {
   main(args: string[], home: string): number;
   runs(dir: string | undefined, key: string | undefined, filter: string): Promise<string>;
   get(dir: string | undefined, key: string | undefined, name: string): Promise<string>;
+  Session: new (
+    current: Scope | undefined,
+    given: Encoded,
+    hasFunction: boolean,
+    home: string,
+  ) => { next(): Promise<string[]>; answer(outcome: Encoded): void };
   Subject: new (run: string) => Subject;
   Server: new (options: string, host: string, port: number, open: boolean) => NativeServer;
   App: new (options: string) => NativeApp;

@@ -3,6 +3,7 @@
 mod callbacks;
 mod error;
 mod expect;
+mod scenario;
 mod scope;
 mod server;
 mod site;
@@ -25,6 +26,8 @@ mod _native {
     use crate::error::raising;
     #[pymodule_export]
     use crate::expect::Subject;
+    #[pymodule_export]
+    use crate::scenario::{Session, to_json, turn_scope};
     #[pymodule_export]
     use crate::scope::{Scope, begin_exchange, child_environment, note_crash};
     #[pymodule_export]

@@ -55,7 +55,7 @@ impl App {
         peer: Option<String>,
     ) -> Answer {
         let (query, headers) = (String::from_utf8_lossy(query).into(), Request::headers(headers));
-        let request = Request { method, path, query, mount, headers, peer };
+        let request = Request { method, path, query, mount, headers, peer, body: Vec::new() };
         let Response { status, headers, body, feed } = py.detach(|| self.0.respond(&request));
         (status.into(), headers, body, feed.map(|feed| Feed(feed.into())))
     }

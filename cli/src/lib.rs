@@ -15,6 +15,7 @@ mod proxy;
 mod reports;
 mod rules;
 mod scan;
+pub mod scenario;
 pub mod server;
 mod signals;
 mod table;

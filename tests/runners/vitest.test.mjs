@@ -155,3 +155,19 @@ test("frameworks' tools are answered, in either order of imports and with fake t
   assert.deepEqual([code, asked], [0, []], output);
   assert.doesNotMatch(output, /hook failed/);
 });
+
+test("a scenario is recorded with its test, and replays", async (t) => {
+  const { run } = await suite(t, {
+    "a.test.mjs": `${IMPORTS}
+      import { scenario } from "wakeline/testing";
+      test("talk", async ({ wakeline }) => {
+        const { turns } = await scenario({ agent: ask, turns: ["one", "two"] });
+        expect(turns.map(({ reply }) => reply)).toEqual(["ONE", "TWO"]);
+        expect(turns[1].run.steps).toHaveLength(1);
+      });`,
+  });
+  for (const asked of [["one", "two"], []]) {
+    const done = await run(VITEST);
+    assert.deepEqual([done.code, done.asked], [0, asked], done.output);
+  }
+});

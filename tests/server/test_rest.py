@@ -148,6 +148,8 @@ def test_the_document_is_valid_and_describes_every_answer(trip, serve, api_key):
         schema["additionalProperties"] = "properties" not in schema
 
     queries = {"/v1/search": "?q=R63", "/v1/stats": "?by=model"}
+    # The tests of scenarios hold results against this document.
+    del document["paths"]["/v1/results/{id}"]
     for path, item in document["paths"].items():
         responses = item["get"]["responses"]
         for index in range(6 if "{index}" in path else 1):

@@ -18,6 +18,7 @@ export {
   repeat,
   replay,
   ReplayMiss,
+  scenario,
   sequence,
 } from "./index.js";
 export type * from "./index.js";

@@ -20,6 +20,8 @@ export type { RunMatchers } from "./matchers.js";
 export { auto, sequence } from "./mocks.js";
 export type { MockOptions, Model, Reply } from "./mocks.js";
 export type { Policy } from "./policy.js";
+export { scenario } from "./scenario.js";
+export type { Results, Scenario } from "./scenario.js";
 export type { Saved, TrialRun } from "./trial.js";
 
 // On import, since a framework is best hooked as it loads. Outside a block the hooks do nothing.

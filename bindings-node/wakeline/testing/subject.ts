@@ -46,7 +46,7 @@ function attempt<T>(work: () => T): T {
   }
 }
 
-function asData(value: unknown, functions: Predicate[]): unknown {
+export function asData(value: unknown, functions: Predicate[]): unknown {
   if (typeof value === "function") return { $function: functions.push(value as Predicate) - 1 };
   if (typeof value === "string") return value.toWellFormed();
   if (typeof value === "bigint") return Number(value);

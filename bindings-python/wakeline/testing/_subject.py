@@ -21,7 +21,7 @@ class Subject:
     def ask(self, request: Mapping[str, object]) -> Any:
         __tracebackhide__ = True
         functions: list[Predicate] = []
-        data = _as_data(request, functions)
+        data = as_data(request, functions)
         answers: dict[str, bool] = {}
         while "questions" in (reply := json.loads(self._native.ask(data, answers, current.get()))):
             for question in reply["questions"]:
@@ -33,12 +33,12 @@ class Subject:
         return reply["result"]
 
 
-def _as_data(value: object, functions: list[Predicate]) -> object:
+def as_data(value: object, functions: list[Predicate]) -> object:
     if isinstance(value, Mapping):
-        return {key: _as_data(member, functions) for key, member in value.items()}
+        return {key: as_data(member, functions) for key, member in value.items()}
     # A named tuple is recorded by its fields, which the core's walker sees to.
     if isinstance(value, list | set | frozenset) or type(value) is tuple:
-        items = [_as_data(item, functions) for item in value]
+        items = [as_data(item, functions) for item in value]
         # A set of scalars is recorded sorted, and the walker sees to that too.
         return value if isinstance(value, set | frozenset) and items == list(value) else items
     if isinstance(value, re.Pattern):

@@ -21,6 +21,7 @@ mod serve;
 mod show;
 mod sql;
 mod stats;
+mod test;
 
 use std::path::PathBuf;
 
@@ -53,6 +54,8 @@ pub enum Command {
     Check(Box<check::Check>),
     /// Try each fault at each step of a run, and see which ones the agent survives
     Scan(Box<scan::Scan>),
+    /// Play scenarios against an agent, and judge the conversations
+    Test(Box<test::Test>),
     /// Write a run as a recording to commit beside tests, or as a report to open in a browser
     Export(export::Export),
     /// Add runs from files: recordings, transcripts, traces of other tools, cassettes and HAR
@@ -91,9 +94,10 @@ impl Command {
             Self::Scan(flags) => store
                 .location()
                 .and_then(|_| crate::scan::execute(*flags, store.dir.as_deref(), home)),
+            Self::Test(test) => store.location().and_then(|_| test.execute(home)),
             Self::Export(export) => export.execute(store),
             Self::Import(import) => store.location().and_then(|_| import.execute()),
-            Self::Serve(serve) => serve.execute(store),
+            Self::Serve(serve) => serve.execute(store, home),
             Self::Mcp(mcp) => mcp.execute(store),
             Self::Init(init) => init.execute(),
             Self::Config(config) => store.configure().and_then(|()| config.execute()),

@@ -10,6 +10,7 @@ const SITECUSTOMIZE: (&str, &str) = ("sitecustomize.py", include_str!("sitecusto
 const PRELOAD: (&str, &str) = ("preload.cjs", include_str!("preload.cjs"));
 
 /// The package that this command came in, for a program that has not installed it.
+#[derive(Clone)]
 pub enum Home {
     /// The folder that holds the `wakeline` package.
     Python(PathBuf),

@@ -140,7 +140,7 @@ pub fn shell(words: impl IntoIterator<Item = impl AsRef<str>>) -> String {
 }
 
 /// A case in plain lines: its problems, its metrics, its turns, and how to see it again.
-fn account(case: &Case, with_turns: bool) -> Vec<String> {
+pub fn account(case: &Case, with_turns: bool) -> Vec<String> {
     let mut lines: Vec<_> = case.problems.iter().map(ToString::to_string).collect();
     lines.extend((!case.metrics.is_empty()).then(|| joined(&case.metrics)));
     lines.extend(case.turns.iter().filter(|_| with_turns).flat_map(turn));
@@ -148,7 +148,7 @@ fn account(case: &Case, with_turns: bool) -> Vec<String> {
     lines
 }
 
-fn turn(turn: &Turn) -> Vec<String> {
+pub fn turn(turn: &Turn) -> Vec<String> {
     let brief = |text: &String| terminal::cut(&text.replace('\n', " "), 160);
     let user = turn.user.as_ref().map(brief).unwrap_or_default();
     let mut lines = vec![format!("turn {}: {user}", turn.number)];

@@ -7,11 +7,13 @@ use wakeline_core::{Error, Result};
 use super::{METHODS, Options, Refusal, Request, Response};
 use crate::guard::{self, MIN_SECRET_LENGTH, Secret};
 
-const KEY_VARIABLE: &str = "WAKELINE_API_KEY";
+pub const KEY_VARIABLE: &str = "WAKELINE_API_KEY";
 
 pub struct Access {
     key: Option<Secret>,
     unguarded: bool,
+    /// A key is not enough.
+    pub is_local_only: bool,
     /// The pages of these origins may read the answers.
     origins: Vec<String>,
 }
@@ -33,7 +35,12 @@ impl Access {
             let why = "CORS for * lets every web page read the runs, so it needs an API key";
             return Err(Error::Usage(why.into()));
         }
-        Ok(Self { key: key.as_deref().map(Secret::new), unguarded: options.unguarded, origins })
+        Ok(Self {
+            key: key.as_deref().map(Secret::new),
+            unguarded: options.unguarded,
+            is_local_only: false,
+            origins,
+        })
     }
 
     pub fn has_key(&self) -> bool {
@@ -46,11 +53,11 @@ impl Access {
             // The page and /health hold no runs, and a browser sends no key with a preflight.
             let is_public = !is_guarded(path) || request.method == "OPTIONS";
             let why = "send the API key in a header, as Authorization: Bearer KEY";
-            return (is_public || bearer(headers).is_some_and(|given| key.is(given.as_bytes())))
-                .then_some(())
-                .ok_or_else(|| Refusal::new(StatusCode::UNAUTHORIZED, "unauthorized", why));
+            if !is_public && !bearer(headers).is_some_and(|given| key.is(given.as_bytes())) {
+                return Err(Refusal::new(StatusCode::UNAUTHORIZED, "unauthorized", why));
+            }
         }
-        let why = if self.unguarded {
+        let why = if (self.unguarded || self.has_key()) && !self.is_local_only {
             return Ok(());
         } else if !guard::has_local_host(headers) {
             "its Host is not localhost or a loopback address"
@@ -62,9 +69,13 @@ impl Access {
         } else {
             return Ok(());
         };
-        let why = format!(
-            "the request is refused because {why}. Without an API key wakeline serves only this machine: set {KEY_VARIABLE}"
-        );
+        let rule = match self.is_local_only {
+            true => "With --allow-run wakeline serves only this machine".into(),
+            false => {
+                format!("Without an API key wakeline serves only this machine: set {KEY_VARIABLE}")
+            }
+        };
+        let why = format!("the request is refused because {why}. {rule}");
         Err(Refusal::new(StatusCode::FORBIDDEN, "forbidden", why))
     }
 

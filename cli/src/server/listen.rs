@@ -113,15 +113,23 @@ async fn carry(
     State(app): State<Arc<App>>,
     ConnectInfo(peer): ConnectInfo<SocketAddr>,
     Parts { method, uri, headers, .. }: Parts,
+    body: Body,
 ) -> axum::response::Response {
-    let request = Request {
+    let mut request = Request {
         method: method.to_string(),
         path: uri.path().into(),
         query: uri.query().unwrap_or_default().into(),
         mount: String::new(),
         headers,
         peer: Some(peer.ip().to_string()),
+        body: Vec::new(),
     };
+    if let Some(limit) = app.body_limit(&request) {
+        match axum::body::to_bytes(body, limit).await {
+            Ok(body) => request.body = body.into(),
+            Err(_) => return axum::http::StatusCode::PAYLOAD_TOO_LARGE.into_response(),
+        }
+    }
     let Ok(Response { status, headers, body, feed }) =
         spawn_blocking(move || app.respond(&request)).await
     else {

@@ -17,6 +17,7 @@ pub struct Request {
     pub headers: HeaderMap,
     /// The address that the connection came from, if it has one.
     pub peer: Option<String>,
+    pub body: Vec<u8>,
 }
 
 impl Request {

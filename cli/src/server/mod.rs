@@ -11,8 +11,10 @@ pub(crate) mod outline;
 mod page;
 pub(crate) mod parameters;
 mod report;
+mod results;
 pub(crate) mod routes;
 pub(crate) mod runs;
+mod workbench;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -23,12 +25,14 @@ use wakeline_core::store::Store;
 use wakeline_core::{Error, Result, contain};
 
 use access::Access;
+pub(crate) use access::KEY_VARIABLE;
 pub use events::{Feed, POLL};
 pub use listen::{Address, Server};
 use message::Refusal;
 pub use message::{Request, Response};
 pub(crate) use report::{report, save_report};
 use runs::Runs;
+pub(crate) use workbench::Workbench;
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -58,6 +62,7 @@ pub struct App {
     access: Access,
     /// Empty, or with a slash at its start and none at its end.
     base_path: String,
+    workbench: Option<Arc<Workbench>>,
 }
 
 impl App {
@@ -73,7 +78,12 @@ impl App {
             )));
         }
         let runs = Arc::new(Runs::open(options.folder, options.dir, options.key)?);
-        Ok(Self { runs, access, base_path })
+        Ok(Self { runs, access, base_path, workbench: None })
+    }
+
+    /// Whoever has the key can then run programs, so only this machine is answered even with it.
+    pub(crate) fn allow_run(&mut self, workbench: Arc<Workbench>) {
+        (self.workbench, self.access.is_local_only) = (Some(workbench), true);
     }
 
     pub(crate) fn store(&self) -> &dyn Store {
@@ -92,6 +102,13 @@ impl App {
         response
             .with("cache-control", "no-store, no-transform")
             .with("x-content-type-options", "nosniff")
+    }
+
+    /// The most that is to be read of a request's body. One that will be refused has none read.
+    fn body_limit(&self, request: &Request) -> Option<usize> {
+        let path = below(&request.path, &self.base_path)?;
+        let limit = self.workbench.as_ref().map(|_| workbench::MAX_FILE_BYTES);
+        limit.filter(|_| access::is_guarded(path) && self.access.admit(request, path).is_ok())
     }
 
     fn answer(&self, request: &Request) -> std::result::Result<Response, Refusal> {
@@ -114,7 +131,8 @@ impl App {
                 let to = format!("./{}/", last.replace('+', "%20").replace("%25", "%"));
                 Ok(Response::empty(StatusCode::TEMPORARY_REDIRECT).with("location", to))
             }
-            ("GET" | "HEAD", _) => routes::answer(self, &prefix, path, &request.query),
+            ("GET" | "HEAD", _) => routes::answer(self, &prefix, path, request),
+            _ if workbench::serves(request, path) => routes::answer(self, &prefix, path, request),
             (method, _) => {
                 let why = format!("the API only reads: use GET, not {method}");
                 Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", why))

@@ -1,11 +1,12 @@
 //! The OpenAPI document: its paths come from the table of routes, and its schemas are here.
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 use wakeline_core::VERSION;
 use wakeline_core::model::{Kind, Source, Status};
 
+use super::App;
 use super::access::is_guarded;
-use super::routes::{Gives, ROUTES, Route};
+use super::routes::{self, Gives, Route};
 
 /// Each object's members, as `name:type`. A name with `?` may be absent, and a type with `?` null.
 const OBJECTS: &[(&str, &str)] = &[
@@ -55,6 +56,30 @@ const OBJECTS: &[(&str, &str)] = &[
     ),
     ("Hits", "hits:[Hit]"),
     ("Hit", "run:string run_name:string step:integer? kind:Kind name:string excerpt:string"),
+    ("History", "results:[Results]"),
+    (
+        "Results",
+        "version:integer id:string? command:string name:string started_at:string \
+         duration_ms:number passed:boolean summary:string metrics:[Metric] notes:[string] \
+         cases:[Case]",
+    ),
+    (
+        "Case",
+        "group:string name:string variant:string? verdict:string run:string? duration_ms:number \
+         problems:[Problem] metrics:[Metric] turns:[Turn] reproduce:string?",
+    ),
+    ("Problem", "rule:string message:string turn:integer? file:string? line:integer?"),
+    ("Metric", "name:string value:number? threshold:number? label:string? reason:string?"),
+    (
+        "Turn",
+        "number:integer user:string? reply:string? calls:[Call] more_calls:integer metrics:[Metric]",
+    ),
+    ("Call", "step:integer kind:Kind name:string status:Status source:Source real:boolean"),
+    ("Project", "root:string files:[Entry]"),
+    ("Entry", "path:string kind:string names:[string] mistake:string? line:integer?"),
+    ("File", "path:string kind:string text:string revision:string"),
+    ("Jobs", "jobs:[Job]"),
+    ("Job", "id:integer path:string status:string lines:[string] results:string?"),
     ("Stats", "runs:integer errors:integer incomplete:integer total:Group groups:[Group]"),
     (
         "Group",
@@ -64,8 +89,16 @@ const OBJECTS: &[(&str, &str)] = &[
     ),
 ];
 
-pub fn document(prefix: &str, has_key: bool) -> Value {
-    let path = |route: &Route| (route.path.into(), json!({ "get": operation(route, has_key) }));
+pub fn document(prefix: &str, app: &App) -> Value {
+    let mut paths = json!({});
+    for (method, route) in routes::all(app.workbench.is_some()) {
+        let mut operation = operation(route, app.access.has_key());
+        if method != "GET" && route.path.starts_with("/v1/project/") {
+            let content = json!({ "text/plain": { "schema": schema("string") } });
+            operation["requestBody"] = json!({ "required": true, "content": content });
+        }
+        paths[route.path][method.to_lowercase()] = operation;
+    }
     let mut schemas = json!({
         "Document": { "type": "object" },
         "Kind": { "type": "string", "enum": Kind::ALL },
@@ -77,7 +110,7 @@ pub fn document(prefix: &str, has_key: bool) -> Value {
         "openapi": "3.1.0",
         "info": { "title": "wakeline", "version": VERSION },
         "servers": [{ "url": if prefix.is_empty() { "/" } else { prefix } }],
-        "paths": ROUTES.iter().map(path).collect::<Map<_, _>>(),
+        "paths": paths,
         "components": {
             "schemas": schemas,
             "securitySchemes": { "key": { "type": "http", "scheme": "bearer" } },

@@ -14,7 +14,7 @@ use super::parameters::{
     Arguments, CURSOR, FILTERS, GROUPING, Parameter, Shape, limit, optional, required,
 };
 use super::runs::Item;
-use super::{App, Feed, Refusal, Response, openapi, page, report};
+use super::{App, Feed, Refusal, Request, Response, openapi, page, report, results, workbench};
 
 pub struct Route {
     pub name: &'static str,
@@ -23,7 +23,7 @@ pub struct Route {
     pub about: &'static str,
     pub parameters: &'static [&'static [Parameter]],
     pub gives: Gives,
-    answer: fn(&Call) -> Answer,
+    pub(super) answer: fn(&Call) -> Answer,
 }
 
 pub enum Gives {
@@ -33,14 +33,15 @@ pub enum Gives {
     Text(&'static [&'static str]),
 }
 
-struct Call<'a> {
-    app: &'a App,
+pub(super) struct Call<'a> {
+    pub app: &'a App,
     /// The path that the app is served under.
     prefix: &'a str,
-    given: Arguments,
+    pub given: Arguments,
+    pub body: &'a [u8],
 }
 
-type Answer = Result<Response, Refusal>;
+pub(super) type Answer = Result<Response, Refusal>;
 
 const ID: Parameter = required("id", Shape::Text, "A run's id, a unique prefix of it, or latest");
 const FORMATS: &[&str] = &["jsonl", "json", "html", "mermaid"];
@@ -64,9 +65,7 @@ pub const ROUTES: &[Route] = &[
         about: "This document",
         parameters: &[],
         gives: Gives::Json("Document"),
-        answer: |call| {
-            Ok(Response::json(&openapi::document(call.prefix, call.app.access.has_key())))
-        },
+        answer: |call| Ok(Response::json(&openapi::document(call.prefix, call.app))),
     },
     Route {
         name: "list_runs",
@@ -141,6 +140,27 @@ pub const ROUTES: &[Route] = &[
         },
     },
     Route {
+        name: "list_results",
+        path: "/v1/results",
+        about: "Results of check, scan and test, newest first, without turns and problems",
+        parameters: &[&[
+            optional("command", Shape::OneOf(&["check", "scan", "test"]), "Only this command's"),
+            optional("name", Shape::Text, "Only those of this name, which are one history"),
+            optional("run", Shape::Text, "Only those that judge the run with this whole id"),
+            limit(50, 1000),
+        ]],
+        gives: Gives::Json("History"),
+        answer: results::list,
+    },
+    Route {
+        name: "get_results",
+        path: "/v1/results/{id}",
+        about: "Results in full",
+        parameters: &[&[required("id", Shape::Text, "Their id, a unique prefix of it, or latest")]],
+        gives: Gives::Json("Results"),
+        answer: results::get,
+    },
+    Route {
         name: "events",
         path: "/v1/events",
         about: "Server-sent events: `run`, with a Run, whenever one appears or changes",
@@ -154,20 +174,28 @@ pub const ROUTES: &[Route] = &[
     },
 ];
 
-pub fn answer(app: &App, prefix: &str, path: &str, query: &str) -> Answer {
-    let found = ROUTES.iter().find_map(|route| Some((route, route.captures(path)?)));
+/// Each with its method.
+pub fn all(with_workbench: bool) -> impl Iterator<Item = (&'static str, &'static Route)> {
+    let more = workbench::ROUTES.iter().filter(move |_| with_workbench);
+    ROUTES.iter().map(|route| ("GET", route)).chain(more.map(|(method, route)| (*method, route)))
+}
+
+pub fn answer(app: &App, prefix: &str, path: &str, request: &Request) -> Answer {
+    let Request { method, query, body, .. } = request;
+    let mut routes = all(true).filter(|(own, _)| *own == method.replace("HEAD", "GET"));
+    let found = routes.find_map(|(_, route)| Some((route, route.captures(path)?)));
     let (route, captures) = found.ok_or_else(|| {
         let why = format!("there is no route {path:?}. /v1/openapi.json lists the routes");
         Refusal::new(StatusCode::NOT_FOUND, "not_found", why)
     })?;
     let query = form_urlencoded::parse(query.as_bytes()).into_owned();
     let given = Arguments::check(route.parameters, captures.into_iter().chain(query))?;
-    (route.answer)(&Call { app, prefix, given })
+    (route.answer)(&Call { app, prefix, given, body })
 }
 
 impl Route {
     /// The parameters in `path`, if it is this route's.
-    fn captures(&self, path: &str) -> Option<Vec<(String, String)>> {
+    pub(super) fn captures(&self, path: &str) -> Option<Vec<(String, String)>> {
         let (mut captures, mut given) = (Vec::new(), path.split('/'));
         for part in self.path.split('/') {
             let value = given.next()?;

@@ -73,7 +73,11 @@ impl Document {
 
     /// The part at a JSON Pointer. One that is absent reads as null.
     pub fn get_at<T: DeserializeOwned>(&self, pointer: &str) -> Result<T> {
-        let part = self.value.pointer(pointer).unwrap_or(&Value::Null);
+        self.get_as(pointer, self.value.pointer(pointer).unwrap_or(&Value::Null))
+    }
+
+    /// Reads `part` in place of what is at a JSON Pointer, as when a short form is spelt out.
+    pub fn get_as<T: DeserializeOwned>(&self, pointer: &str, part: &Value) -> Result<T> {
         serde_path_to_error::deserialize(part).map_err(|error| {
             let mut pointer = pointer.to_owned();
             for segment in error.path() {

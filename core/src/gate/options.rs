@@ -49,7 +49,7 @@ pub struct MockOptions {
     pub unmocked: Unmocked,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Unmocked {
     #[default]

@@ -135,11 +135,11 @@ impl RulesId {
         })
     }
 
-    /// Whether a step has missed these rules or those around them.
+    /// Whether a step has missed or broken these rules or those around them.
     pub fn has_failed(self) -> bool {
         self.chain()
             .iter()
-            .any(|entry| matches!(&*entry.lock(), State::Open(rules) if rules.failure.is_some()))
+            .any(|entry| matches!(&*entry.lock(), State::Open(rules) if rules.failure.is_some() || rules.violation.is_some()))
     }
 
     /// Rules report once; later calls give an empty report.

@@ -89,8 +89,8 @@ impl Exchange<'_> {
     }
 
     fn send(&self, url: &str, body: Vec<u8>) -> Result<Rendered, Failure> {
-        if let Some(variable) = self.address.missing_key {
-            return Err(last(format_args!("it has no key. Set {variable}")));
+        if let Some(variable) = &self.address.unset {
+            return Err(last(format_args!("a variable is missing. Set {variable}")));
         }
         let http = match self.http.get() {
             Some(http) => http,

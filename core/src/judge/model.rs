@@ -28,6 +28,9 @@ pub struct Model {
     pub settings: Map<String, Value>,
     /// Seconds that one attempt may take.
     pub timeout: Option<f64>,
+    /// A variable that it needs and that is not set. Only a replay or a mock can then answer.
+    #[serde(skip)]
+    pub unset: Option<String>,
 }
 
 impl<'de> Deserialize<'de> for Model {
@@ -44,8 +47,8 @@ pub(super) struct Address {
     pub name: String,
     pub url: String,
     pub headers: BTreeMap<String, String>,
-    /// The variable to set, if the provider's own server is to be called without a key.
-    pub missing_key: Option<&'static str>,
+    /// The variable to set before anything can be sent.
+    pub unset: Option<String>,
 }
 
 struct Provider {
@@ -88,6 +91,7 @@ impl Model {
             && provider(other).is_none_or(|theirs| Some(theirs) == provider(&self));
         if is_same_server {
             self.url = other.url.clone();
+            self.unset = self.unset.or_else(|| other.unset.clone());
             self.key = self.key.or_else(|| other.key.clone());
             self.headers = other.headers.clone().into_iter().chain(self.headers).collect();
         }
@@ -137,7 +141,8 @@ impl Model {
         headers.extend(self.headers.iter().map(|(name, it)| (name.to_lowercase(), it.clone())));
         let has_key = ["authorization", "x-api-key"].iter().any(|name| headers.contains_key(*name));
         let missing_key = key_variable.filter(|_| is_providers_own && !has_key);
-        Ok(Address { api: provider.api, name: name.into(), url: url.into(), headers, missing_key })
+        let unset = self.unset.clone().or(missing_key.map(Into::into));
+        Ok(Address { api: provider.api, name: name.into(), url: url.into(), headers, unset })
     }
 }
 

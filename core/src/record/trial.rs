@@ -184,6 +184,11 @@ impl Trial {
         Ok(Self { scope, rules, owns_run, record, policy, location, unstored, parent, warnings })
     }
 
+    /// Its policy only guards it, and the caller judges what has happened.
+    pub fn without_final_judgement(self) -> Self {
+        Self { policy: None, ..self }
+    }
+
     pub fn scope(&self) -> Scope {
         self.scope
     }

@@ -233,6 +233,9 @@ impl Metric {
 impl std::fmt::Display for Metric {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self.value {
+            Some(value) if value < 0.1 => {
+                write!(f, "{} {}", self.name, (value * 1e6).round() / 1e6)?
+            }
             Some(value) => write!(f, "{} {}", self.name, (value * 100.0).round() / 100.0)?,
             None => write!(f, "{} not measured", self.name)?,
         }

@@ -2,6 +2,7 @@
 
 import { parse } from "./json";
 import type { Hit, Outline, Run, Stats, Step } from "./model";
+import type { Entry, Job, ProjectFile, Results } from "./results";
 import type { Source } from "./source";
 
 export type Query = Record<string, string | undefined>;
@@ -20,29 +21,29 @@ export class Server implements Source {
   ) {}
 
   runs(query: Query): Promise<{ runs: Run[]; next: string | null; warnings?: string[] }> {
-    return this.#get("runs", query);
+    return this.#json("runs", query);
   }
 
   async search(query: Query): Promise<Hit[]> {
-    return (await this.#get<{ hits: Hit[] }>("search", query)).hits;
+    return (await this.#json<{ hits: Hit[] }>("search", query)).hits;
   }
 
   stats(query: Query): Promise<Stats> {
-    return this.#get("stats", query);
+    return this.#json("stats", query);
   }
 
   run(id: string): Promise<Run> {
-    return this.#get(runPath(id));
+    return this.#json(runPath(id));
   }
 
   async outline(run: string, q?: string): Promise<Outline[]> {
-    return (await this.#get<{ steps: Outline[] }>(`${runPath(run)}/steps`, { q })).steps;
+    return (await this.#json<{ steps: Outline[] }>(`${runPath(run)}/steps`, { q })).steps;
   }
 
   step(run: string, { index, start_ms, status }: Outline): Promise<Step> {
     // While a run goes on, a step ends, and one from another process may take its index.
     const name = [run, index, start_ms, status].join();
-    const step = this.#steps.get(name) ?? this.#get<Step>(`${runPath(run)}/steps/${index}`);
+    const step = this.#steps.get(name) ?? this.#json<Step>(`${runPath(run)}/steps/${index}`);
     this.#steps.delete(name);
     if (status !== "running") this.#steps.set(name, step);
     step.catch(() => this.#steps.delete(name));
@@ -53,6 +54,46 @@ export class Server implements Source {
 
   async export(run: string, format: string): Promise<Blob> {
     return (await this.#fetch(`${runPath(run)}/export`, { format })).blob();
+  }
+
+  async history(query: Query): Promise<Results[]> {
+    return (await this.#json<{ results: Results[] }>("results", query)).results;
+  }
+
+  results(id: string): Promise<Results> {
+    return this.#json(`results/${encodeURIComponent(id)}`);
+  }
+
+  project(): Promise<{ root: string; files: Entry[] }> {
+    return this.#json("project");
+  }
+
+  file(path: string): Promise<ProjectFile> {
+    return this.#json("project/file", { path });
+  }
+
+  save({ path, text, revision }: ProjectFile): Promise<ProjectFile> {
+    return this.#json("project/file", { path, revision }, { method: "PUT", body: text });
+  }
+
+  validate({ path, text }: ProjectFile): Promise<Entry> {
+    return this.#json("project/validate", { path }, { method: "POST", body: text });
+  }
+
+  async jobs(): Promise<Job[]> {
+    return (await this.#json<{ jobs: Job[] }>("jobs")).jobs;
+  }
+
+  job(id: number, offset = 0): Promise<Job> {
+    return this.#json(`jobs/${id}`, { offset: String(offset) });
+  }
+
+  start(query: Query): Promise<Job> {
+    return this.#json("jobs", query, { method: "POST" });
+  }
+
+  stop(id: number): Promise<Job> {
+    return this.#json(`jobs/${id}`, {}, { method: "DELETE" });
   }
 
   /** Calls `listener` with each run that changes, and with none when any may have. */
@@ -66,7 +107,7 @@ export class Server implements Source {
     const aborted = () => signal.aborted;
     while (!aborted()) {
       try {
-        const { body } = await this.#fetch("events", {}, signal);
+        const { body } = await this.#fetch("events", {}, { signal });
         onConnection(true);
         this.#announce();
         if (body) for await (const run of changedRuns(body)) this.#announce(run);
@@ -83,13 +124,13 @@ export class Server implements Source {
     for (const listener of this.#listeners) listener(run);
   }
 
-  async #get<T>(path: string, query: Query = {}): Promise<T> {
-    return parse(await (await this.#fetch(path, query)).text()) as T;
+  async #json<T>(path: string, query: Query = {}, options?: RequestInit): Promise<T> {
+    return parse(await (await this.#fetch(path, query, options)).text()) as T;
   }
 
-  async #fetch(path: string, query: Query, signal?: AbortSignal): Promise<Response> {
+  async #fetch(path: string, query: Query, options?: RequestInit): Promise<Response> {
     const headers: HeadersInit = this.key ? { authorization: `Bearer ${this.key}` } : {};
-    const response = await fetch(`v1/${path}${queryString(query)}`, { headers, signal }).catch(
+    const response = await fetch(`v1/${path}${queryString(query)}`, { ...options, headers }).catch(
       () => {
         throw new Error("The server does not answer. Is `wakeline serve` still running?");
       },

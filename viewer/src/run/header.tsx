@@ -5,6 +5,7 @@ import { useState } from "preact/hooks";
 import type { Run } from "../data/model";
 import type { Server } from "../data/server";
 import { useSource } from "../data/source";
+import { Judged } from "../results/judged";
 import { href, runHref } from "../shell/route";
 import { Fact, StatusBadge } from "../widgets/badges";
 import { cost, count, duration, moment, shortId, tokens } from "../widgets/figures";
@@ -45,6 +46,7 @@ export function RunHeader({ run }: { run: Run }) {
       <Fact label="forked from">
         {run.parent && link(runHref(run.parent), shortId(run.parent))}
       </Fact>
+      {server && <Judged server={server} run={run.id} />}
       <span class="gap" />
       {server && <Export server={server} run={run} />}
     </div>

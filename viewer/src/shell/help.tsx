@@ -18,7 +18,7 @@ const SHORTCUTS = [
   ["z", "Zoom the timeline to the step, or back out"],
   ["+ - 0", "Zoom the graph, or fit it"],
   ["c f", "Copy the step's JSON, or its fork command"],
-  ["r d", "Runs or dashboard"],
+  ["r d R P", "Runs, dashboard, results or project"],
   ["T", "Light or dark"],
 ] as const;
 

@@ -11,7 +11,7 @@ export function useKeys(actions: Record<string, (() => void) | undefined>): void
       const action = latest.current[event.key];
       if (!action || event.defaultPrevented || event.ctrlKey || event.metaKey || event.altKey)
         return;
-      const owners = `input, select, dialog${event.key === "Enter" ? ", a, button, summary" : ""}`;
+      const owners = `input, textarea, select, dialog${event.key === "Enter" ? ", a, button, summary" : ""}`;
       if (event.target instanceof Element && event.target.closest(owners)) return;
       event.preventDefault();
       action();

@@ -6,6 +6,9 @@ import { SessionPage } from "../conversation/session";
 import { Dashboard } from "../dashboard/page";
 import { Server } from "../data/server";
 import { SourceContext } from "../data/source";
+import { ProjectPage } from "../project/page";
+import { ResultsList } from "../results/list";
+import { ResultsPage } from "../results/page";
 import { RunPage } from "../run/page";
 import { RunsPage } from "../runs/page";
 import { Notice } from "../widgets/notice";
@@ -13,6 +16,13 @@ import { Frame } from "./frame";
 import { useKeys } from "./keys";
 import { usePreference } from "./preferences";
 import { amend, go, href, type Route, useRoute } from "./route";
+
+const SECTIONS = [
+  { title: "Runs", key: "r", path: [] as string[] },
+  { title: "Dashboard", key: "d", path: ["dashboard"] },
+  { title: "Results", key: "R", path: ["results"] },
+  { title: "Project", key: "P", path: ["project"] },
+];
 
 export function Served() {
   const route = useRoute();
@@ -22,8 +32,8 @@ export function Served() {
   const server: Server = useMemo(() => new Server(key, () => setRefused(server)), [key]);
   const locked = refused === server;
   const connected = useConnection(locked ? undefined : server);
-  const [runs, dashboard] = [href([]), href(["dashboard"])];
-  const onDashboard = route.path[0] === "dashboard";
+  const sections = SECTIONS.slice(0, useAllowsRun(server, key) ? undefined : -1);
+  const shown = SECTIONS.find(({ path }) => path[0] === route.path[0]) ?? SECTIONS[0];
 
   // The key leaves the address, so that a copied link does not give it away.
   useLayoutEffect(() => {
@@ -31,17 +41,16 @@ export function Served() {
     keep(route.query.key);
     amend({ key: undefined });
   }, [route.query.key]);
-  useKeys({ r: () => go(runs), d: () => go(dashboard) });
+  useKeys(Object.fromEntries(sections.map(({ key, path }) => [key, () => go(href(path))])));
 
   const links = (
     <>
       <nav>
-        <a href={runs} aria-current={onDashboard ? undefined : "page"}>
-          Runs
-        </a>
-        <a href={dashboard} aria-current={onDashboard ? "page" : undefined}>
-          Dashboard
-        </a>
+        {sections.map((section) => (
+          <a href={href(section.path)} aria-current={section === shown ? "page" : undefined}>
+            {section.title}
+          </a>
+        ))}
       </nav>
       {connected !== undefined && !locked && (
         <span class={`connection ${connected ? "ok" : "error"}`} role="status">
@@ -65,12 +74,29 @@ function Page({ server, route: { path, query } }: { server: Server; route: Route
   if (page === "runs") return <RunsPage server={server} query={query} />;
   if (page === "sessions" && id)
     return <SessionPage key={id} server={server} session={id} query={query} />;
+  if (page === "results" && id)
+    return <ResultsPage key={id} server={server} id={id} query={query} />;
+  if (page === "results") return <ResultsList server={server} query={query} />;
+  if (page === "project") return <ProjectPage server={server} query={query} />;
   if (page === "dashboard") return <Dashboard server={server} query={query} />;
   return (
     <Notice title="There is no such page">
       <a href={href([])}>See all runs</a>
     </Notice>
   );
+}
+
+/** Only a server with a key can. */
+function useAllowsRun(server: Server, key: string | null): boolean {
+  const [allows, setAllows] = useState(false);
+  useEffect(() => {
+    if (key)
+      server.jobs().then(
+        () => setAllows(true),
+        () => setAllows(false),
+      );
+  }, [server]);
+  return allows;
 }
 
 /** Listens only while the tab is shown: a browser has six connections for all tabs of a server. */

@@ -101,7 +101,7 @@ impl Check {
         })
     }
 
-    pub(in crate::analysis) fn misuse(&self) -> Option<&'static str> {
+    pub fn misuse(&self) -> Option<&'static str> {
         match self {
             Self::Not(check) if matches!(**check, Self::MatchesSnapshot(_)) => {
                 Some("a snapshot cannot be negated")

@@ -22,7 +22,7 @@ pub use check::Check;
 pub use host::{Answers, Host};
 
 pub(super) use budget::Measure;
-pub(super) use content::Content;
+pub use content::Content;
 pub(super) use finding::{Finding, Truth};
 pub(super) use transitions::{END, START, Transitions};
 
@@ -54,7 +54,7 @@ impl Subject {
         Run::parse(json).map(Self)
     }
 
-    pub(super) fn of(run: &crate::model::Run) -> Result<Self> {
+    pub fn of(run: &crate::model::Run) -> Result<Self> {
         let json = serde_json::to_string(&crate::view::RunView::from(run));
         Self::parse(&json.map_err(|error| Error::Internal(error.to_string()))?)
     }

@@ -139,10 +139,10 @@ def disk(scratch: Path) -> None:
         row(label, *sizes)
 
 
-def show(title: str, *command: object) -> None:
+def show(title: str, *command: object, **variables: str) -> None:
     """For a benchmark that prints its own table."""
     print(f"\n{title}\n", flush=True)
-    subprocess.run(list(map(str, command)), env=ENVIRONMENT, check=True)
+    subprocess.run(list(map(str, command)), env=ENVIRONMENT | variables, check=True)
 
 
 def scan(_: Path) -> None:
@@ -153,13 +153,30 @@ def reading(_: Path) -> None:
     show("Reading a small store and a large one", sys.executable, HERE / "reading.py")
 
 
+def back_ends(_: Path) -> None:
+    server = {k: v for k, v in os.environ.items() if k == "WAKELINE_TEST_CLICKHOUSE"}
+    show("Each back end", sys.executable, HERE / "back_ends.py", **server)
+
+
 def viewer(_: Path) -> None:
     show("The server, on a long run", sys.executable, HERE / "serving.py")
     show("The viewer, in Chromium", "node", HERE / "viewer.mjs")
 
 
 if __name__ == "__main__":
-    for benchmark in (cpu, wrapping, proxy, replay, memory, sealing, disk, scan, reading, viewer):
+    for benchmark in (
+        cpu,
+        wrapping,
+        proxy,
+        replay,
+        memory,
+        sealing,
+        disk,
+        scan,
+        reading,
+        back_ends,
+        viewer,
+    ):
         if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as scratch:
                 benchmark(Path(scratch))

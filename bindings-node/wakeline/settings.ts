@@ -15,8 +15,10 @@ export interface Settings {
   keyFile?: string;
   /** Stops all recording. */
   disabled?: boolean;
-  /** False sends runs to the exporters alone. */
-  store?: boolean;
+  /** The URL of a fleet's store; "local" for the folder; false for the exporters alone. */
+  store?: boolean | string;
+  /** The most disk that runs may take while they wait for a fleet's store. */
+  spoolBytes?: number | string;
   log?: "off" | "warnings" | "runs";
   capture?: "full" | "structure";
   maskPersonal?: boolean;

@@ -22,7 +22,8 @@ class Settings(TypedDict, total=False):
     key: str | None
     key_file: str | os.PathLike[str] | None
     disabled: bool | None
-    store: bool | None
+    store: bool | str | None
+    spool_bytes: int | str | None
     log: Literal["off", "warnings", "runs"] | None
     capture: Literal["full", "structure"] | None
     mask_personal: bool | None

@@ -27,7 +27,7 @@ impl Launch {
         let scratch = scratch.map_err(Failure::doing("make a temporary folder"))?;
         let hooks = hooks::variables(home, scratch.path());
         let mut command = Command::new(&words[0]);
-        command.args(&words[1..]).env("WAKELINE_DIR", record::current_settings().location.folder());
+        command.args(&words[1..]).envs(record::current_settings().location.variables());
         command.envs(hooks.map_err(Failure::doing("install the start-up hooks"))?);
         Ok(Self { command, scratch })
     }

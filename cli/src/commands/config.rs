@@ -20,13 +20,16 @@ impl Config {
         let Resolved { settings, mut values, problems, .. } = record::resolve_settings();
         let origin = values.remove("dir").map_or(Origin::Default, |(_, origin)| origin);
         values.insert("dir", (settings.location.folder().to_string_lossy().into(), origin));
+        if let Some(((value, _), server)) = values.get_mut("store").zip(settings.location.server) {
+            *value = server.to_string().into();
+        }
         let rows = SETTINGS.iter().map(|setting| {
             let (value, origin) =
                 values.remove(setting.name).unwrap_or((Value::Null, Origin::Default));
             // Variables and defaults are text, whatever they hold.
             let typed =
                 value.as_str().and_then(|text| serde_json::from_str(text).ok()).unwrap_or(value);
-            let is_hidden = setting.is_secret && !typed.is_null();
+            let is_hidden = setting.is_secret && setting.name != "store" && !typed.is_null();
             (
                 setting.name,
                 if is_hidden { "(set, and not shown)".into() } else { typed },

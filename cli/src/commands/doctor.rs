@@ -5,7 +5,8 @@ use std::path::Path;
 
 use clap::Args;
 use serde::Serialize;
-use wakeline_core::settings::Resolved;
+use wakeline_core::settings::{Resolved, Retention};
+use wakeline_core::store::clickhouse::{self, ServerHealth};
 use wakeline_core::store::{self, Health};
 use wakeline_core::{Error, VERSION, record};
 
@@ -34,6 +35,8 @@ struct Report {
     key: Key,
     /// `None` if there is none yet, or it cannot be opened.
     store: Option<Health>,
+    /// In place of `store`, for a fleet's.
+    server: Option<ServerHealth>,
     problems: Vec<String>,
 }
 
@@ -66,19 +69,26 @@ impl Report {
         let Resolved { settings, problems, .. } = record::resolve_settings();
         let (location, dir) = (&settings.location, settings.location.folder());
         let mut problems: Vec<_> = problems.iter().map(ToString::to_string).collect();
-        let health = store::exists(location)
+        let server = location.server.as_ref().map(|server| clickhouse::examine(location, server));
+        let health = (server.is_none() && store::exists(location))
             .then(|| meter::showing(|progress| store::verify(location, progress)));
-        let key = match &health {
-            Some(Ok(health)) if health.is_sealed => Key::Right,
+        let of_server = server.as_ref().map(|it| it.error.as_ref().map_or(Ok(it.is_sealed), Err));
+        let is_sealed = of_server.or(health.as_ref().map(|it| it.as_ref().map(|it| it.is_sealed)));
+        let key = match is_sealed {
+            Some(Ok(true)) => Key::Right,
             Some(Err(Error::WrongKey { .. })) => Key::Wrong,
             Some(Err(Error::KeyRequired { .. })) => Key::Missing,
             _ if location.key.is_some() => Key::Set,
             _ => Key::None,
         };
-        match &health {
-            Some(Ok(health)) => problems.extend(faults(health, location.key.is_some())),
-            Some(Err(error)) => problems.push(error.to_string()),
-            None => {}
+        problems.extend(is_sealed.and_then(Result::err).map(ToString::to_string));
+        if let Some(Ok(health)) = &health {
+            problems.extend(faults(health, location.key.is_some()));
+        }
+        if server.is_some() && settings.retention != Retention::default() {
+            problems.push(
+                "max_age and max_size do not prune ClickHouse. Give its tables a TTL, or run `wakeline prune`".into(),
+            );
         }
         if settings.stores && !settings.disabled && !is_writable(&dir) {
             problems.push(format!(
@@ -94,6 +104,7 @@ impl Report {
             dir: dir.display().to_string(),
             key,
             store: health.and_then(Result::ok),
+            server,
             problems,
         }
     }
@@ -106,8 +117,20 @@ impl Report {
         row("wakeline", &format!("{}{off}", self.wakeline))?;
         row("Python", python.as_deref().unwrap_or("not found"))?;
         row("Node", node.as_deref().unwrap_or("not found"))?;
-        row("store", &self.dir)?;
-        if let Some(health) = &self.store {
+        row("store", self.server.as_ref().map_or(&self.dir, |server| &server.url))?;
+        if let Some(server) = &self.server {
+            let (runs, size) = (figures::runs(server.runs), figures::bytes(server.bytes));
+            match server.format {
+                Some(format) => row("", &format!("ClickHouse: {runs}, {size}, format {format}"))?,
+                None if server.error.is_none() => row("", "nothing is recorded there yet")?,
+                None => {}
+            }
+            let (size, folder) = (figures::bytes(server.spooled_bytes), server.spool.display());
+            match server.spooled_bytes {
+                0 => row("spool", "empty")?,
+                _ => row("spool", &format!("{size} waiting in {folder}"))?,
+            }
+        } else if let Some(health) = &self.store {
             let (runs, size) = (figures::runs(health.runs), figures::bytes(health.bytes));
             let state = if health.damage.is_empty() { "intact" } else { "damaged" };
             row("", &format!("{state}: {runs}, {size}, format {}", health.format))?;

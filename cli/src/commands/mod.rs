@@ -111,7 +111,7 @@ impl Command {
 
 #[derive(Args)]
 pub struct StoreOption {
-    /// The store's folder [default: $WAKELINE_DIR, or the nearest .wakeline]
+    /// An embedded store's folder [default: $WAKELINE_STORE, $WAKELINE_DIR, or the nearest .wakeline]
     #[arg(long, global = true, value_name = "FOLDER", help_heading = None::<&str>)]
     dir: Option<PathBuf>,
 }
@@ -120,7 +120,9 @@ impl StoreOption {
     /// Makes it the store that this process records to.
     fn configure(&self) -> Result<(), Failure> {
         let dir = self.dir.iter().map(|dir| ("dir".to_owned(), dir.to_string_lossy().into()));
-        Ok(wakeline_core::record::configure(dir.collect())?)
+        let has_server = || wakeline_core::record::current_settings().location.server.is_some();
+        let local = (self.dir.is_some() && has_server()).then(|| ("store".into(), "local".into()));
+        Ok(wakeline_core::record::configure(dir.chain(local).collect())?)
     }
 
     fn location(&self) -> Result<wakeline_core::settings::Location, Failure> {

@@ -2,12 +2,13 @@
 //! listens.
 
 use std::collections::{HashSet, VecDeque};
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use serde_json::json;
 use wakeline_core::model::RunId;
-use wakeline_core::store::{Filter, Watch};
+use wakeline_core::store::{Detail, Filter, Scan, Watch};
 use wakeline_core::{Error, Result, contain};
 
 use super::Refusal;
@@ -56,12 +57,14 @@ impl Feed {
     fn tell(&mut self, text: &mut String) -> Result<()> {
         let waiting: HashSet<_> = self.untold.iter().copied().collect();
         self.untold.extend((self.watch)()?.runs.into_iter().filter(|id| !waiting.contains(id)));
-        for _ in 0..MAX_RUNS_PER_POLL {
-            let Some(id) = self.untold.pop_front() else { break };
-            for run in self.runs.store().runs(&Filter { id: Some(id), ..Filter::default() })? {
-                *text += &format!("event: run\ndata: {}\n\n", to_json(&Item::new(&run, None)));
-            }
+        let ids: Vec<_> = self.untold.drain(..self.untold.len().min(MAX_RUNS_PER_POLL)).collect();
+        if ids.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        let scan = Scan { filter: &Filter::default(), among: Some(&ids), detail: Detail::Summary };
+        self.runs.store().scan(&scan, &mut |run| {
+            *text += &format!("event: run\ndata: {}\n\n", to_json(&Item::new(&run.summary, None)));
+            ControlFlow::Continue(())
+        })
     }
 }

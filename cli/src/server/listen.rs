@@ -16,7 +16,7 @@ use tokio::runtime::Runtime;
 use tokio::task::spawn_blocking;
 use wakeline_core::{Error, Result};
 
-use super::{App, Feed, POLL, Request, Response, browser};
+use super::{App, Feed, POLL, Request, Response, browser, relay};
 
 const MAX_READERS: usize = 8;
 
@@ -124,15 +124,11 @@ async fn carry(
         peer: Some(peer.ip().to_string()),
         body: Vec::new(),
     };
-    if let Some(limit) = app.body_limit(&request) {
-        match axum::body::to_bytes(body, limit).await {
-            Ok(body) => request.body = body.into(),
-            Err(_) => return axum::http::StatusCode::PAYLOAD_TOO_LARGE.into_response(),
-        }
-    }
-    let Ok(Response { status, headers, body, feed }) =
-        spawn_blocking(move || app.respond(&request)).await
-    else {
+    let response = match relay::is_wanted(&app, &request) {
+        true => Ok(relay::receive(app, request, body).await),
+        false => spawn_blocking(move || app.respond(&request)).await,
+    };
+    let Ok(Response { status, headers, body, feed }) = response else {
         return axum::http::StatusCode::SERVICE_UNAVAILABLE.into_response();
     };
     let body = match feed {

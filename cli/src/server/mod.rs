@@ -10,6 +10,7 @@ mod openapi;
 pub(crate) mod outline;
 mod page;
 pub(crate) mod parameters;
+mod relay;
 mod report;
 mod results;
 pub(crate) mod routes;

@@ -8,8 +8,8 @@ use serde::Serialize;
 use wakeline_core::Result;
 use wakeline_core::model::{Run, RunId, RunSummary, Status, Timestamp};
 use wakeline_core::record;
-use wakeline_core::store::sqlite::Reader;
-use wakeline_core::store::{Filter, Folder, Store, Watch};
+use wakeline_core::store::clickhouse::Relay;
+use wakeline_core::store::{self, Filter, Folder, Store, Watch};
 use wakeline_core::view::RunView;
 
 const MAX_KEPT: usize = 8;
@@ -23,6 +23,8 @@ const CATCH_UP: Duration = Duration::from_secs(2);
 
 pub struct Runs {
     store: Box<dyn Store>,
+    /// If the store is a fleet's.
+    pub relay: Option<Arc<Relay>>,
     /// The kept runs, most recently used first.
     cache: Mutex<(Watch, Vec<Kept>)>,
 }
@@ -44,17 +46,21 @@ impl Runs {
         record::flush(CATCH_UP);
         let is_store =
             |folder: &PathBuf| folder.ends_with(".wakeline") || folder.join("wakeline.db").exists();
+        let mut relay = None;
         let store: Box<dyn Store> = match folder {
             Some(folder) if !is_store(&folder) => Box::new(Folder::open(&folder)?),
             folder => {
                 let mut location = record::current_settings().location;
                 let named = folder.or(dir).map(|dir| std::path::absolute(&dir).unwrap_or(dir));
-                location.dir = named.or(location.dir);
+                if let Some(dir) = named {
+                    location = location.embedded(dir);
+                }
                 location.key = key.or(location.key);
-                Box::new(Reader::awaiting(&location)?)
+                relay = location.server.as_ref().map(Relay::new).map(Arc::new);
+                store::awaiting(&location)?
             }
         };
-        Ok(Self { cache: Mutex::new((store.watch()?, Vec::new())), store })
+        Ok(Self { cache: Mutex::new((store.watch()?, Vec::new())), store, relay })
     }
 
     pub fn store(&self) -> &dyn Store {

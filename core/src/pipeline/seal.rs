@@ -3,6 +3,8 @@
 //! Every key comes from the store's random secret. A passphrase only wraps that secret, so it can
 //! be changed without rewriting the store.
 
+use std::sync::Mutex;
+
 use argon2::{Algorithm, Argon2, Params, Version};
 use chacha20poly1305::aead::{Aead, KeyInit, Payload};
 use chacha20poly1305::{XChaCha20Poly1305, XNonce};
@@ -69,6 +71,26 @@ impl Cipher {
             .hash_password_into(passphrase.as_bytes(), salt, &mut key)
             .expect("the salt and the key have valid lengths");
         Self(key)
+    }
+
+    /// Derivation is slow by design, and every read opens the store anew, so the last few are kept.
+    /// It never waits for them: a forked child may have inherited their lock.
+    pub fn remembered(passphrase: &str, salt: [u8; 16]) -> Self {
+        static DERIVED: Mutex<Vec<(blake3::Hash, Cipher)>> = Mutex::new(Vec::new());
+        let name = blake3::Hasher::new().update(&salt).update(passphrase.as_bytes()).finalize();
+        let kept = DERIVED.try_lock().ok().and_then(|mut derived| {
+            let at = derived.iter().position(|(known, _)| *known == name)?;
+            derived[..=at].rotate_right(1);
+            Some(derived[0].1.clone())
+        });
+        kept.unwrap_or_else(|| {
+            let cipher = Self::from_passphrase(passphrase, &salt);
+            if let Ok(mut derived) = DERIVED.try_lock() {
+                derived.truncate(15);
+                derived.insert(0, (name, cipher.clone()));
+            }
+            cipher
+        })
     }
 
     /// The nonce, then the ciphertext. It only opens with the same `place`, so it cannot be moved.

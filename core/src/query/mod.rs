@@ -3,11 +3,11 @@
 pub mod changes;
 mod index;
 pub mod inspect;
-mod needle;
+pub(crate) mod needle;
 mod search;
 mod sql;
 mod stats;
-mod texts;
+pub(crate) mod texts;
 pub mod timeline;
 mod views;
 

@@ -41,7 +41,8 @@ pub fn search_with_progress(
     let mut hits = Hits::new(Needle::new(text)?);
     let is_narrow = filter.id.is_some() || filter.limit.is_some();
     let among = (!is_narrow).then(|| index::candidates(store, &hits.needle, progress)).flatten();
-    store.scan(&Scan { filter, among: among.as_deref(), detail: Detail::Whole }, &mut |run| {
+    let (folded, among) = (hits.needle.folded().to_vec(), among.as_deref());
+    store.scan_holding(&folded, &Scan { filter, among, detail: Detail::Whole }, &mut |run| {
         hits.add(&run);
         if hits.found.len() < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     })?;

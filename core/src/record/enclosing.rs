@@ -44,8 +44,9 @@ pub fn child_environment(current: Option<Scope>) -> Vec<(&'static str, OsString)
         [
             (PARENT_VARIABLE, String::from_utf8_lossy(&token).into_owned().into()),
             (CLAIM_VARIABLE, claim.unwrap_or_default().into()),
-            ("WAKELINE_DIR", lifecycle::location().folder().into()),
         ]
+        .into_iter()
+        .chain(lifecycle::location().variables())
     });
     run.into_iter().flatten().chain(gate).collect()
 }

@@ -11,11 +11,15 @@ use super::exporters;
 use super::recorder::{Recorder, lock};
 use super::writer::Goal;
 use crate::settings::{self, Location, Log, Resolved, Settings};
+use crate::store::clickhouse::Courier;
 use crate::store::{self, Store};
 use crate::{Result, fork};
 
 /// The longest that a process waits, at its exit, for what it recorded to be stored.
 pub const EXIT_WAIT: Duration = Duration::from_secs(5);
+
+/// For a server that was away.
+const LAST_TRY: Duration = Duration::from_secs(1);
 
 /// And after that, for the exporters.
 const EXPORT_WAIT: Duration = Duration::from_secs(3);
@@ -100,7 +104,7 @@ pub(super) fn location() -> Location {
 pub fn open_store(dir: Option<PathBuf>, key: Option<String>) -> Result<Box<dyn Store>> {
     let mut location = location();
     if let Some(dir) = dir {
-        location.dir = Some(std::env::current_dir().unwrap_or_default().join(dir));
+        location = location.embedded(std::env::current_dir().unwrap_or_default().join(dir));
     }
     location.key = key.or(location.key);
     store::open(&location)
@@ -109,11 +113,31 @@ pub fn open_store(dir: Option<PathBuf>, key: Option<String>) -> Result<Box<dyn S
 /// True once all that is queued is stored; false after `timeout`, or if the store refuses it.
 pub fn flush(timeout: Duration) -> bool {
     Recorder::started().is_none_or(|recorder| {
-        recorder.queue.bytes() == 0
-            && lock(&recorder.lost).is_empty()
-            && lock(&recorder.exporters).all().is_empty()
-            || recorder.demand(Goal::Flush, timeout)
+        let began = Instant::now();
+        write_out(recorder, timeout)
+            && courier(recorder).is_none_or(|it| it.wait(timeout.saturating_sub(began.elapsed())))
     })
+}
+
+/// To the embedded store, or to the spool.
+fn write_out(recorder: &Recorder, timeout: Duration) -> bool {
+    recorder.queue.bytes() == 0
+        && lock(&recorder.lost).is_empty()
+        && lock(&recorder.exporters).all().is_empty()
+        || recorder.demand(Goal::Flush, timeout)
+}
+
+fn courier(recorder: &Recorder) -> Option<Courier> {
+    lock(&recorder.courier).clone()
+}
+
+/// Waits for the server in passing, and not at all for one that has been given up on. What is
+/// spooled is safe either way.
+fn deliver(recorder: &Recorder, timeout: Duration) {
+    if let Some(courier) = courier(recorder).filter(|it| !it.is_failing() && !it.wait(timeout)) {
+        courier.give_up();
+        recorder.warn("server", "the store's server is slow, so runs wait in the spool");
+    }
 }
 
 /// Like [`flush`], and gives the exporters the rest of the time. They count only with no store.
@@ -132,12 +156,17 @@ pub fn close() {
         EXITING.set(true);
         return;
     };
-    let is_first = !EXITING.replace(true);
+    let (is_first, began) = (!EXITING.replace(true), Instant::now());
     if (is_first || !recorder.failing.load(Relaxed)) && !recorder.demand(Goal::Close, EXIT_WAIT) {
         recorder.failing.store(true, Relaxed);
         recorder
             .warn("store", "some steps were not stored before exit: the store is locked or slow");
     }
+    // The server may be back since the courier last tried.
+    if let Some(courier) = courier(recorder).filter(|it| is_first && it.is_failing()) {
+        courier.wait(LAST_TRY);
+    }
+    deliver(recorder, EXIT_WAIT.saturating_sub(began.elapsed()).max(LAST_TRY));
     if !GAVE_UP_EXPORTING.get() && !exporters::drain(recorder, Some(Instant::now() + EXPORT_WAIT)) {
         GAVE_UP_EXPORTING.set(true);
         recorder.warn("export", "some steps were not exported before exit");
@@ -155,7 +184,10 @@ pub(super) fn after_end(recorder: &Recorder) {
     if EXITING.get() {
         close();
     } else if is_idle && !recorder.failing.load(Relaxed) {
-        flush_and_export(EXIT_WAIT);
+        let deadline = Instant::now() + EXIT_WAIT;
+        write_out(recorder, EXIT_WAIT);
+        deliver(recorder, EXIT_WAIT);
+        exporters::drain(recorder, Some(deadline));
     }
 }
 

@@ -20,7 +20,8 @@ use super::writer::{self, Demand, Goal};
 use crate::gate::RulesId;
 use crate::model::{Process, ProcessId, RunId, StepId, random};
 use crate::settings::{Log, Resolved, Settings};
-use crate::store::sqlite::Sink;
+use crate::store::Sink;
+use crate::store::clickhouse::Courier;
 
 static CURRENT: AtomicPtr<Recorder> = AtomicPtr::new(null_mut());
 
@@ -43,6 +44,8 @@ pub struct Recorder {
     pub demands: (Sender<Demand>, Receiver<Demand>),
     /// The writer's, and a forking thread's while the writer is fenced out.
     pub sink: Mutex<Option<Sink>>,
+    /// The sink's, if it spools for a server.
+    pub courier: Mutex<Option<Courier>>,
     pub warnings: Mutex<Warnings>,
     /// The store refused the last batch.
     pub failing: AtomicBool,
@@ -89,6 +92,7 @@ impl Recorder {
             is_quiet: (settings.log == Log::Off).into(),
             demands: crossbeam_channel::unbounded(),
             sink: Mutex::new(None),
+            courier: Mutex::new(None),
             warnings: Mutex::default(),
             failing: false.into(),
             open_steps: host.dies_when_idle.then(AtomicIsize::default),

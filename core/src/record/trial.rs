@@ -280,7 +280,8 @@ impl Trial {
             self.id().ok_or_else(|| Error::Usage("this block has no run of its own".into()))?;
         if !flush(CATCH_UP) {
             let why = "the run could not be stored".into();
-            return Err(Error::Io { dir: self.location.folder(), why });
+            let server = self.location.server.as_ref().map(|it| it.to_string().into());
+            return Err(Error::Io { dir: server.unwrap_or_else(|| self.location.folder()), why });
         }
         match &self.unstored {
             Some(unstored) => Ok(unstored.run()),

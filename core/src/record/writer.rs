@@ -14,8 +14,7 @@ use crate::fork::Fence;
 use crate::model::{Process, random};
 use crate::pipeline::redact::Redactor;
 use crate::settings::Location;
-use crate::store::Filter;
-use crate::store::sqlite::Sink;
+use crate::store::{Filter, Sink};
 use crate::{Error, Result, contain};
 
 /// How long a batch gathers. With the commit, this bounds what a killed process loses.
@@ -73,6 +72,10 @@ pub fn run(recorder: &'static Recorder) {
     }
 }
 
+fn warn(cause: &'static str, text: String) {
+    Recorder::started().into_iter().for_each(|recorder| recorder.warn(cause, &text));
+}
+
 impl Writer {
     fn wait_for_work(&mut self) {
         let queue = &self.recorder.queue;
@@ -113,9 +116,9 @@ impl Writer {
         let location = settings.location.clone();
         if self.location.as_ref() != Some(&location) {
             sink.take().iter_mut().for_each(Sink::close);
+            *lock(&recorder.courier) = None;
         }
-        let sink = sink
-            .get_or_insert_with(|| Sink::new(location.folder(), location.key.clone(), recorder.id));
+        let sink = sink.get_or_insert_with(|| Sink::spooling(&location, recorder.id, warn));
         self.location = Some(location);
         lock(&recorder.exporters).follow(&settings.exports);
 
@@ -134,7 +137,10 @@ impl Writer {
             let is_stored = settings.stores && !settings.disabled;
             let reached =
                 if is_stored { sink.connect().map(|key| self.mask_key = key) } else { Ok(()) };
-            if reached.is_err() && !self.outlet.has_exporters() {
+            // A server's key is a moment away, and masks made without it would match no others.
+            let is_awaited =
+                matches!(reached, Err(Error::Busy { .. })) && settings.location.server.is_some();
+            if is_awaited || reached.is_err() && !self.outlet.has_exporters() {
                 return reached;
             }
             let redactor = Redactor::new(self.mask_key).with(&settings.privacy);
@@ -163,6 +169,7 @@ impl Writer {
                     sink.connect()?;
                 }
                 sink.write(&self.outlet.pending)?;
+                *lock(&recorder.courier) = sink.courier();
             }
             self.outlet.settle(true);
         }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::given::Given;
-use super::{Log, OnFull, Settings, Target};
+use super::{Log, OnFull, Server, Settings, Target};
 use crate::wire::Price;
 
 /// How long a conversation or a burst may rest and still go on in its run.
@@ -56,7 +56,22 @@ pub const SETTINGS: &[Setting] = &[
         (!key.is_empty()).then(|| to.location.key = Some(key))
     }),
     setting("disabled", "false", SWITCH, |to, given| given.switch().map(|on| to.disabled = on)),
-    setting("store", "true", SWITCH, |to, given| given.switch().map(|on| to.stores = on)),
+    secret(setting(
+        "store",
+        "true",
+        "true, false, local, or a URL such as http://user:password@host:8123/database, with any / ? # or @ in the password percent-encoded",
+        |to, given| {
+            let is_local = given.text() == Some("local");
+            let switch = given.switch().or(is_local.then_some(true));
+            let server = if switch.is_some() { None } else { Some(Server::parse(given.text()?)?) };
+            (to.stores, to.location.server) = (switch != Some(false), server);
+            (to.location.is_local, to.location.misnamed) = (is_local, None);
+            Some(())
+        },
+    )),
+    setting("spool_bytes", "1GiB", SIZE, |to, given| {
+        given.size().map(|bytes| to.location.spool_bytes = bytes)
+    }),
     setting("log", "warnings", "off, warnings or runs", |to, given| {
         let levels = [("off", Log::Off), ("warnings", Log::Warnings), ("runs", Log::Runs)];
         given.one_of(&levels).map(|level| to.log = level)

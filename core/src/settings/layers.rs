@@ -32,6 +32,7 @@ const OTHER_VARIABLES: &[&str] = &[
     "python_home",
     "turn",
     "unused",
+    "test_clickhouse",
     "update_snapshots",
 ];
 /// Going on without one of these would store more than the user meant to.
@@ -109,6 +110,10 @@ pub fn resolve(arguments: &Map<String, Value>) -> Result<Resolved> {
             Ok(()) => {}
             Err(error) if origin == Origin::Argument => return Err(error),
             Err(problem) => {
+                if name == "store" {
+                    let location = &mut resolved.settings.location;
+                    (location.server, location.misnamed) = (None, Some(problem.clone()));
+                }
                 broken_guards.extend(GUARDS.contains(&name.as_str()).then_some(name));
                 resolved.problems.push(problem);
             }

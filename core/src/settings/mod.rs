@@ -5,6 +5,7 @@ mod catalogue;
 mod given;
 mod layers;
 mod location;
+mod server;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -15,6 +16,8 @@ pub use catalogue::{SETTINGS, Setting};
 pub use given::{age, size};
 pub use layers::{Origin, Resolved, resolve};
 pub use location::{FILE, Location};
+pub(crate) use server::Route;
+pub use server::Server;
 
 #[derive(Clone, Default, PartialEq)]
 pub struct Settings {

@@ -1,18 +1,25 @@
 //! Where runs are kept, and the one trait that they are read through.
 
 mod assemble;
+mod change;
+pub mod clickhouse;
 mod filter;
 mod folder;
+mod pruning;
 mod scan;
+mod sink;
 pub mod sqlite;
 
 pub use crate::model::Label;
 pub(crate) use assemble::Assembler;
 pub use filter::Filter;
 pub use folder::Folder;
+pub use pruning::{Pruned, Pruning};
 pub use scan::{Cache, Detail, Scan, Visitor};
-pub use sqlite::Sink;
-pub use sqlite::{Backup, Health, Pruned, Pruning, Rekeyed, backup, exists, prune, rekey, verify};
+pub use sink::Sink;
+pub use sqlite::{Backup, Health, Rekeyed, exists, verify};
+
+use std::path::Path;
 
 use crate::model::{Run, RunId, RunSummary};
 use crate::settings::Location;
@@ -31,6 +38,11 @@ pub trait Store: Send + Sync {
     /// Shows `visit` many runs, one at a time, until it breaks.
     fn scan(&self, scan: &Scan, visit: Visitor) -> Result<()> {
         scan::plain(self, scan, visit)
+    }
+
+    /// Like `scan`, but may leave out runs that do not hold a text, folded as for a search.
+    fn scan_holding(&self, _folded: &[u8], scan: &Scan, visit: Visitor) -> Result<()> {
+        self.scan(scan, visit)
     }
 
     /// `None` if nothing derived from the store may be kept, as when it is sealed.
@@ -70,12 +82,53 @@ pub struct Changes {
     pub has_removals: bool,
 }
 
-/// Opens a store for reading. Nothing is created or changed.
+/// Opens a store for reading. Nothing is created.
 pub fn open(location: &Location) -> Result<Box<dyn Store>> {
-    Ok(Box::new(sqlite::Reader::open(location)?))
+    Ok(match location.known_server()? {
+        Some(server) => Box::new(clickhouse::Reader::open(location, server)?),
+        None => Box::new(sqlite::Reader::open(location)?),
+    })
 }
 
 /// Like [`open`], for a store that may be yet to come, and reads as empty until then.
 pub fn awaiting(location: &Location) -> Result<Box<dyn Store>> {
-    Ok(Box::new(sqlite::Reader::awaiting(location)?))
+    Ok(match location.known_server()? {
+        Some(server) => Box::new(clickhouse::Reader::awaiting(location, server)?),
+        None => Box::new(sqlite::Reader::awaiting(location)?),
+    })
+}
+
+pub fn prune(location: &Location, pruning: &Pruning, progress: Progress) -> Result<Pruned> {
+    match location.known_server()? {
+        Some(server) => clickhouse::prune(location, server, pruning, progress),
+        None => sqlite::prune(location, pruning, progress),
+    }
+}
+
+pub fn backup(location: &Location, to: &Path, progress: Progress) -> Result<Backup> {
+    require_embedded(location, "backup", "Use its own BACKUP DATABASE statement")?;
+    sqlite::backup(location, to, progress)
+}
+
+pub fn rekey(location: &Location, new_key: &str, progress: Progress) -> Result<Rekeyed> {
+    require_embedded(location, "rekey", "For a new key, record to a new database")?;
+    sqlite::rekey(location, new_key, progress)
+}
+
+fn require_embedded(location: &Location, command: &str, advice: &str) -> Result<()> {
+    location.known_server()?.map_or(Ok(()), |server| {
+        Err(Error::Usage(format!(
+            "`wakeline {command}` works only on the embedded store, and {server} is on ClickHouse. {advice}"
+        )))
+    })
+}
+
+/// The error for a name that means no run, or those with these `ids`.
+fn not_one(dir: &Path, name: &str, ids: impl IntoIterator<Item = String>) -> Error {
+    let ids: Vec<_> = ids.into_iter().collect();
+    match name {
+        _ if !ids.is_empty() => Error::AmbiguousRun { prefix: name.to_owned(), ids },
+        "latest" => Error::NoRuns { dir: dir.into() },
+        _ => Error::UnknownRun { dir: dir.into(), run: name.to_owned() },
+    }
 }

@@ -21,7 +21,7 @@ fn sink(dir: &Path, key: Option<&str>, process: i64) -> Sink {
 }
 
 fn location(dir: &Path, key: Option<&str>) -> Location {
-    Location { dir: Some(dir.into()), key: key.map(Into::into), cwd: PathBuf::new() }
+    Location { dir: Some(dir.into()), key: key.map(Into::into), ..Location::default() }
 }
 
 fn open(dir: &Path, key: Option<&str>) -> wakeline_core::Result<Box<dyn Store>> {

@@ -8,9 +8,9 @@ use super::fault::Result;
 use super::head::Head;
 use super::log::Blocks;
 use super::row::RunRow;
-use crate::model::{Chunk, Fact, Notes, ProcessId, Slot, Status, StepId, Timestamp, Totals, Usage};
+use crate::model::{Chunk, Fact, ProcessId, Status, StepId, Timestamp, Totals};
 use crate::pipeline::dedup::EntryId;
-use crate::store::Label;
+use crate::store::change::Change;
 
 /// How long a deleted run's late facts are refused.
 const REMEMBERED: Duration = Duration::from_secs(30 * 24 * 3600);
@@ -88,77 +88,7 @@ pub fn forget_old_deletions(blocks: Blocks) -> Result<()> {
     Ok(())
 }
 
-/// What a chunk changes in its run's row.
-#[derive(Default)]
-struct Change {
-    started: Option<Timestamp>,
-    status: Option<Status>,
-    head: bool,
-    lost: bool,
-    totals: Totals,
-    labels: Vec<(Label, String)>,
-}
-
 impl Change {
-    fn of(chunk: &Chunk) -> Self {
-        let mut change = Self::default();
-        for (step, fact) in &chunk.facts {
-            let is_root = *step == StepId::ROOT;
-            change.head |= is_root;
-            match fact {
-                Fact::Start { name, at, .. } if is_root => {
-                    change.started = Some(*at);
-                    change.label(Label::Name, name);
-                }
-                Fact::Start { api, name, .. } => {
-                    change.totals.steps += 1;
-                    if api.is_some() {
-                        change.label(Label::Model, name);
-                    }
-                }
-                Fact::End { status, .. } if is_root => change.status = Some(*status),
-                Fact::Call(call) => {
-                    change.totals.add_call(call);
-                    call.model.iter().for_each(|model| change.label(Label::Model, model));
-                }
-                Fact::Value(slot, value) => {
-                    change.lost |= value.is_cut();
-                    if is_root && *slot == Slot::Notes {
-                        let mut notes = Notes::default();
-                        notes.add(value);
-                        change.label_notes(notes);
-                    }
-                }
-                Fact::Lost => change.lost = true,
-                Fact::End { .. } | Fact::Arrivals(_) => {}
-            }
-        }
-        change
-    }
-
-    fn label(&mut self, label: Label, value: &str) {
-        if !self
-            .labels
-            .iter()
-            .rev()
-            .take(8)
-            .any(|known| (known.0, known.1.as_str()) == (label, value))
-        {
-            self.labels.push((label, value.to_owned()));
-        }
-    }
-
-    fn label_notes(&mut self, notes: Notes) {
-        let ids = [
-            (Label::Name, notes.name),
-            (Label::Session, notes.session),
-            (Label::User, notes.user),
-            (Label::RequestId, notes.request_id),
-        ];
-        self.labels.extend(ids.into_iter().filter_map(|(label, value)| Some((label, value?))));
-        self.labels.extend(notes.tags.into_iter().map(|tag| (Label::Tag, tag)));
-    }
-
     fn apply(&self, row: &mut RunRow, logged: &Logged) {
         if let Some(started) = self.started {
             (row.started, row.process) = (started, Some(logged.process));
@@ -171,18 +101,10 @@ impl Change {
         row.complete &= !self.lost;
         row.bytes = row.bytes.saturating_add(logged.bytes as i64);
 
-        // A provider's counts are not to be trusted with the overflow of a sum.
-        let count = |count: Option<u64>| count.map(|count| count.min(1 << 40));
         let Totals { steps, usage, priced_usd, unpriced_calls } = self.totals;
         let totals = &mut row.totals;
         totals.steps += steps;
-        totals.usage.add(&Usage {
-            input_tokens: count(usage.input_tokens),
-            output_tokens: count(usage.output_tokens),
-            cache_read_tokens: count(usage.cache_read_tokens),
-            cache_write_tokens: count(usage.cache_write_tokens),
-            reasoning_tokens: count(usage.reasoning_tokens),
-        });
+        totals.usage.add(&usage);
         totals.priced_usd = totals.priced_usd.into_iter().chain(priced_usd).reduce(|a, b| a + b);
         totals.unpriced_calls += unpriced_calls;
     }

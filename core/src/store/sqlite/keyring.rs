@@ -1,8 +1,6 @@
 //! The keys of one store. A store is sealed from the moment that a writer first brings a key; what
 //! was written before stays as it was until `rekey`.
 
-use std::sync::{Mutex, PoisonError};
-
 use rusqlite::Connection;
 
 use super::fault::{Fault, Result};
@@ -36,7 +34,7 @@ impl Keyring {
         let (salt, secret): (Option<Salt>, Vec<u8>) =
             connection.query_row("SELECT salt, secret FROM store", [], |row| row.try_into())?;
         let secret = match salt {
-            Some(salt) => wrapper(passphrase.ok_or(Fault::KeyRequired)?, salt)
+            Some(salt) => Cipher::remembered(passphrase.ok_or(Fault::KeyRequired)?, salt)
                 .open(&secret, 0)
                 .ok_or(Fault::WrongKey)?,
             None => secret,
@@ -71,7 +69,7 @@ impl Keyring {
     /// These secrets under `passphrase`: the keyring, and the salt and the secret to store for it.
     pub fn wrapped(&self, passphrase: &str) -> (Self, (Salt, Vec<u8>)) {
         let salt = random();
-        let wrapped = wrapper(passphrase, salt).seal(self.secrets.as_flattened(), 0);
+        let wrapped = Cipher::remembered(passphrase, salt).seal(self.secrets.as_flattened(), 0);
         (Self::new(self.secrets, Some(salt)), (salt, wrapped))
     }
 
@@ -135,18 +133,4 @@ fn label_hash(keys: &Keys, label: Label, value: &str) -> i64 {
         .update(value.as_bytes())
         .finalize();
     i64::from_le_bytes(std::array::from_fn(|i| hash.as_bytes()[i])) & i64::MAX
-}
-
-/// Derivation is slow by design, and every read opens the store anew, so the last few are kept.
-fn wrapper(passphrase: &str, salt: Salt) -> Cipher {
-    static DERIVED: Mutex<Vec<(blake3::Hash, Cipher)>> = Mutex::new(Vec::new());
-    let name = blake3::Hasher::new().update(&salt).update(passphrase.as_bytes()).finalize();
-    let mut derived = DERIVED.lock().unwrap_or_else(PoisonError::into_inner);
-    if let Some((_, cipher)) = derived.iter().find(|(known, _)| *known == name) {
-        return cipher.clone();
-    }
-    let cipher = Cipher::from_passphrase(passphrase, &salt);
-    derived.truncate(7);
-    derived.insert(0, (name, cipher.clone()));
-    cipher
 }

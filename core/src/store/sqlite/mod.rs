@@ -3,7 +3,7 @@
 mod backup;
 mod choice;
 mod compact;
-mod database;
+pub(super) mod database;
 mod fault;
 mod handle;
 mod head;
@@ -12,7 +12,7 @@ mod keyring;
 #[cfg(any(target_os = "linux", target_os = "macos"))]
 mod locks;
 mod log;
-mod presence;
+pub(super) mod presence;
 mod prune;
 mod read;
 mod rekey;
@@ -26,7 +26,7 @@ mod write;
 
 pub use backup::{Backup, backup};
 pub use database::{FORMAT, exists};
-pub use prune::{Pruned, Pruning, prune};
+pub use prune::prune;
 pub use read::Reader;
 pub use rekey::{Rekeyed, rekey};
 pub use verify::{Health, verify};

@@ -2,40 +2,14 @@
 
 use std::path::Path;
 
-use serde::Serialize;
-
 use super::choice::{self, Choice, Criteria};
 use super::fault::Result;
 use super::handle::Handle;
 use super::sweep::{self, Sweep};
 use super::{Reader, database, read, scrub};
 use crate::fork::Fence;
-use crate::model::{RunId, Timestamp};
 use crate::settings::Location;
-use crate::store::{Filter, Progress};
-
-/// Of the runs that meet `filter` and `runs`, those past either limit; with no limit, all of them.
-#[derive(Default)]
-pub struct Pruning {
-    pub filter: Filter,
-    /// Ids, prefixes of ids, or `latest`. Empty for any run.
-    pub runs: Vec<String>,
-    pub before: Option<Timestamp>,
-    pub max_bytes: Option<u64>,
-    pub dry_run: bool,
-}
-
-#[derive(Default, Serialize)]
-pub struct Pruned {
-    pub dry_run: bool,
-    /// Oldest first.
-    pub runs: Vec<RunId>,
-    /// They meet the criteria, but are running.
-    pub spared: Vec<RunId>,
-    pub bytes_before: u64,
-    /// `None` in a dry run.
-    pub bytes_after: Option<u64>,
-}
+use crate::store::{Progress, Pruned, Pruning, not_one};
 
 pub fn prune(location: &Location, pruning: &Pruning, progress: Progress) -> crate::Result<Pruned> {
     Reader::open(location)?;
@@ -57,7 +31,7 @@ pub fn prune(location: &Location, pruning: &Pruning, progress: Progress) -> crat
             let rows = rows.transpose().map_err(|fault| fault.at(&dir))?.unwrap_or_default();
             match &rows[..] {
                 [row] => Ok(row.n),
-                rows => Err(read::not_one(&dir, name, rows.iter().map(|row| row.id.to_string()))),
+                rows => Err(not_one(&dir, name, rows.iter().map(|row| row.id.to_string()))),
             }
         })
         .collect();

@@ -3,7 +3,7 @@
 
 mod scan;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use rusqlite::types::Value;
 use rusqlite::{Connection, params_from_iter};
@@ -18,7 +18,7 @@ use crate::fork::Fence;
 use crate::model::{Label, ProcessId, Run, RunId, RunSummary, Status};
 use crate::settings::Location;
 use crate::store::assemble::Assembler;
-use crate::store::{Cache, Filter, Scan, Store, Visitor};
+use crate::store::{Cache, Filter, Scan, Store, Visitor, not_one};
 
 const MAX_CANDIDATES: usize = 5;
 /// The runs of a label that has fewer are cheap to sort.
@@ -126,16 +126,6 @@ pub fn newest(blocks: Blocks, filter: &Filter) -> Result<Option<RunSummary>> {
 /// Some of the runs that an id, a prefix or `latest` may mean.
 pub fn named(blocks: Blocks, name: &str) -> Result<Vec<RunRow>> {
     Snapshot::of(blocks).named(name)
-}
-
-/// The error for a name that means no run, or those with these `ids`.
-pub fn not_one(dir: &Path, name: &str, ids: impl IntoIterator<Item = String>) -> Error {
-    let ids: Vec<_> = ids.into_iter().collect();
-    match name {
-        _ if !ids.is_empty() => Error::AmbiguousRun { prefix: name.to_owned(), ids },
-        "latest" => Error::NoRuns { dir: dir.into() },
-        _ => Error::UnknownRun { dir: dir.into(), run: name.to_owned() },
-    }
 }
 
 /// The `WHERE` clause for `filter`, and its values.

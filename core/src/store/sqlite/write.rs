@@ -15,7 +15,7 @@ use super::{compact, database, index, presence, read};
 use crate::model::{Chunk, ProcessId, RunSummary};
 use crate::pipeline::compress::Compressor;
 use crate::pipeline::dedup::{EntryId, Splitter};
-use crate::settings::{Location, Retention};
+use crate::settings::Retention;
 use crate::store::Filter;
 
 pub struct Sink {
@@ -47,11 +47,6 @@ struct Memory {
 type FileIdentity = Option<(u64, u64)>;
 
 impl Sink {
-    /// The way into whichever store `location` names. Touches nothing yet.
-    pub fn open(location: &Location, process: ProcessId) -> Self {
-        Self::new(location.folder(), location.key.clone(), process)
-    }
-
     /// Touches nothing yet.
     pub fn new(dir: PathBuf, passphrase: Option<String>, process: ProcessId) -> Self {
         Self {

@@ -10,7 +10,8 @@ mod site;
 pub mod store;
 mod strings;
 mod tape;
-pub mod trial;
+pub mod tracing;
+mod trial;
 
 use std::time::Duration;
 

@@ -51,10 +51,9 @@ pub fn begin<'env>(
     input: Unknown,
     notes: Unknown,
 ) -> Result<JsString<'env>> {
-    token(
-        env,
-        record::begin(scope(parent), crate::site::unwrap(&site)?, || capture(input), given(notes)),
-    )
+    let parent = scope(parent);
+    let begun = record::begin(parent, crate::site::unwrap(&site)?, || capture(input), given(notes));
+    token(env, parent, begun)
 }
 
 /// `body` is a string, bytes, or nothing for a stream.
@@ -81,9 +80,9 @@ pub fn begin_exchange<'env>(
         group: None,
         is_asked_for: asked.unwrap_or(true),
     };
-    let begun =
-        record::begin_exchange(scope(parent), request, Headers(utf8(headers)), given(run_notes));
-    begun.map(|begun| token(env, begun)).transpose()
+    let parent = scope(parent);
+    let begun = record::begin_exchange(parent, request, Headers(utf8(headers)), given(run_notes));
+    begun.map(|begun| token(env, parent, begun)).transpose()
 }
 
 #[napi(catch_unwind)]
@@ -165,7 +164,8 @@ fn given(notes: Unknown) -> Option<Payload> {
 }
 
 /// An answer follows its scope in the same string.
-fn token(env: &Env, Begun { scope, answer }: Begun) -> Result<JsString<'_>> {
+fn token(env: &Env, parent: Option<Scope>, Begun { scope, answer }: Begun) -> Result<JsString<'_>> {
+    crate::tracing::join(parent, scope);
     let token = scope.to_token();
     match answer {
         None => env.create_string_latin1(token),

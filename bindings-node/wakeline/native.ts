@@ -54,6 +54,7 @@ interface Native {
   stats(): string;
   storeNow(): void;
   setSampler(sampler: (run: string) => boolean | null): void;
+  setSpanFinder(finder: () => string | null): void;
   Outbox: { subscribe(): Outbox };
   unsubscribe(): void;
   main(args: string[], home: string): number;

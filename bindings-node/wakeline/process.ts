@@ -5,6 +5,7 @@ import { isMainThread } from "node:worker_threads";
 import { exportAtExit } from "./callbacks.js";
 import { camelKeys } from "./names.js";
 import { native } from "./native.js";
+import { activeSpan } from "./tracing.js";
 
 /** Counts of this process's steps, and of each exporter's records. */
 export interface Stats {
@@ -26,6 +27,7 @@ export function flush(options: number | { timeout?: number } = {}): Promise<bool
 }
 
 native.attach([process.execPath, ...process.execArgv, ...process.argv.slice(1)], isMainThread);
+native.setSpanFinder(activeSpan);
 if (isMainThread) {
   process.on("exit", () => {
     exportAtExit();

@@ -40,9 +40,11 @@ export interface Settings {
   /** Older runs are pruned, as in "30d". */
   maxAge?: string;
   maxSize?: number | string;
-  /** "stderr", files and URLs that get each step and run as a line of JSON. */
+  /** "stderr", files and URLs that get each step and run as a line of JSON, and "otlp". */
   export?: string | readonly string[];
   exportHeaders?: Record<string, string>;
+  /** Puts messages, inputs, outputs and metadata in the spans that "otlp" exports. */
+  otlpContent?: boolean;
   exporter?: Exporter | false;
   /** The model that judges, such as "gpt-4o-mini" or "ollama:llama3.2". */
   judge?: string;

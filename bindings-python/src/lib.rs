@@ -8,6 +8,7 @@ mod scope;
 mod server;
 mod site;
 mod store;
+mod tracing;
 mod trial;
 mod value;
 

@@ -158,6 +158,7 @@ pub fn begin_exchange(
     let notes = notes.map(|notes| value::snapshot(&notes));
     let request = Request { method, url, body, group: None, is_asked_for: asked };
     let begun = record::begin_exchange(parent, request, header_lines(headers), notes)?;
+    crate::tracing::join(headers.py(), parent, begun.scope);
     Some(Scope::new(begun, outer, false))
 }
 

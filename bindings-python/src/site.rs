@@ -92,8 +92,10 @@ impl Site {
         notes: &Bound<PyAny>,
         input: impl FnOnce() -> Capture,
     ) -> Scope {
+        let (py, parent) = (notes.py(), Scope::parent(outer.as_ref()));
         let notes = (!notes.is_none()).then(|| value::snapshot(notes));
-        let begun = record::begin(Scope::parent(outer.as_ref()), &self.site, input, notes);
+        let begun = record::begin(parent, &self.site, input, notes);
+        crate::tracing::join(py, parent, begun.scope);
         Scope::of_step(begun, outer, &self.site)
     }
 }

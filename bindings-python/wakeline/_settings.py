@@ -41,6 +41,7 @@ class Settings(TypedDict, total=False):
     max_size: int | str | None
     export: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
     export_headers: Mapping[str, str] | None
+    otlp_content: bool | None
     exporter: Callable[[list[dict[str, Any]]], object] | Literal[False] | None
     judge: str | None
     judge_url: str | None

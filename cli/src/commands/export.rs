@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use wakeline_core::Error;
-use wakeline_core::interchange::{mermaid, recording};
+use wakeline_core::interchange::{mermaid, otlp, recording};
 use wakeline_core::model::Run;
 use wakeline_core::record;
 use wakeline_core::store::Store;
@@ -23,6 +23,9 @@ pub struct Export {
     all: bool,
     #[arg(long, value_enum, default_value_t = Format::Jsonl)]
     format: Format,
+    /// Put messages, inputs, outputs and metadata in OTLP's spans [default: $WAKELINE_OTLP_CONTENT]
+    #[arg(long)]
+    content: bool,
     /// The file to write [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -38,6 +41,8 @@ enum Format {
     Html,
     /// The tree of steps as a Mermaid flowchart
     Mermaid,
+    /// OpenTelemetry spans, as OTLP's JSON
+    Otlp,
 }
 
 impl Export {
@@ -62,6 +67,11 @@ impl Export {
             (Format::Jsonl, None) => recording::write(&run, &mut out)?,
             (Format::Json, _) => put(record::run_json(&run)? + "\n")?,
             (Format::Html, _) => put(server::report(&run, &self.source(&run)))?,
+            (Format::Otlp, _) => {
+                let mut line = Vec::new();
+                otlp::write(&run, self.has_content(), &mut line)?;
+                put(String::from_utf8_lossy(&line).into_owned())?
+            }
             (Format::Mermaid, _) => put(mermaid::write(&run))?,
         }
         out.flush()?;
@@ -72,7 +82,8 @@ impl Export {
         let write = |mut out: &mut dyn Write| {
             let written = meter::showing(|progress| match self.format {
                 Format::Jsonl => recording::write_all(store, &mut out, progress),
-                _ => Err(Error::Usage("--all writes the format jsonl".into())),
+                Format::Otlp => otlp::write_all(store, self.has_content(), &mut out, progress),
+                _ => Err(Error::Usage("--all writes the formats jsonl and otlp".into())),
             });
             Ok::<_, Failure>(written?.and_then(|()| out.flush()))
         };
@@ -94,6 +105,10 @@ impl Export {
         let problems = store.problems();
         problems.iter().for_each(|problem| terminal::report(&problem.to_string()));
         Ok(if problems.is_empty() { 0 } else { 2 })
+    }
+
+    fn has_content(&self) -> bool {
+        self.content || record::current_settings().exports.otlp_content
     }
 
     /// A name that will still find the run later, which "latest" would not.

@@ -16,7 +16,7 @@ use tokio::runtime::Runtime;
 use tokio::task::spawn_blocking;
 use wakeline_core::{Error, Result};
 
-use super::{App, Feed, POLL, Request, Response, browser, relay};
+use super::{App, Feed, POLL, Request, Response, browser, relay, traces};
 
 const MAX_READERS: usize = 8;
 
@@ -124,9 +124,18 @@ async fn carry(
         peer: Some(peer.ip().to_string()),
         body: Vec::new(),
     };
-    let response = match relay::is_wanted(&app, &request) {
-        true => Ok(relay::receive(app, request, body).await),
-        false => spawn_blocking(move || app.respond(&request)).await,
+    let response = if relay::is_wanted(&app, &request) {
+        Ok(relay::receive(app, request, body).await)
+    } else if traces::is_wanted(&app, &request) {
+        Ok(traces::receive(app, request, body).await)
+    } else {
+        if let Some(limit) = app.body_limit(&request) {
+            match axum::body::to_bytes(body, limit).await {
+                Ok(body) => request.body = body.into(),
+                Err(_) => return axum::http::StatusCode::PAYLOAD_TOO_LARGE.into_response(),
+            }
+        }
+        spawn_blocking(move || app.respond(&request)).await
     };
     let Ok(Response { status, headers, body, feed }) = response else {
         return axum::http::StatusCode::SERVICE_UNAVAILABLE.into_response();

@@ -15,6 +15,7 @@ mod report;
 mod results;
 pub(crate) mod routes;
 pub(crate) mod runs;
+mod traces;
 mod workbench;
 
 use std::path::PathBuf;
@@ -60,6 +61,7 @@ impl Options {
 
 pub struct App {
     runs: Arc<Runs>,
+    traces: traces::Traces,
     access: Access,
     /// Empty, or with a slash at its start and none at its end.
     base_path: String,
@@ -79,7 +81,8 @@ impl App {
             )));
         }
         let runs = Arc::new(Runs::open(options.folder, options.dir, options.key)?);
-        Ok(Self { runs, access, base_path, workbench: None })
+        let traces = traces::Traces::new(runs.location.clone());
+        Ok(Self { runs, traces, access, base_path, workbench: None })
     }
 
     /// Whoever has the key can then run programs, so only this machine is answered even with it.

@@ -8,6 +8,7 @@ use serde::Serialize;
 use wakeline_core::Result;
 use wakeline_core::model::{Run, RunId, RunSummary, Status, Timestamp};
 use wakeline_core::record;
+use wakeline_core::settings::Location;
 use wakeline_core::store::clickhouse::Relay;
 use wakeline_core::store::{self, Filter, Folder, Store, Watch};
 use wakeline_core::view::RunView;
@@ -25,6 +26,8 @@ pub struct Runs {
     store: Box<dyn Store>,
     /// If the store is a fleet's.
     pub relay: Option<Arc<Relay>>,
+    /// `None` for a folder of recordings.
+    pub location: Option<Location>,
     /// The kept runs, most recently used first.
     cache: Mutex<(Watch, Vec<Kept>)>,
 }
@@ -47,6 +50,7 @@ impl Runs {
         let is_store =
             |folder: &PathBuf| folder.ends_with(".wakeline") || folder.join("wakeline.db").exists();
         let mut relay = None;
+        let mut found = None;
         let store: Box<dyn Store> = match folder {
             Some(folder) if !is_store(&folder) => Box::new(Folder::open(&folder)?),
             folder => {
@@ -57,10 +61,12 @@ impl Runs {
                 }
                 location.key = key.or(location.key);
                 relay = location.server.as_ref().map(Relay::new).map(Arc::new);
+                found = Some(location.clone());
                 store::awaiting(&location)?
             }
         };
-        Ok(Self { cache: Mutex::new((store.watch()?, Vec::new())), store, relay })
+        let cache = Mutex::new((store.watch()?, Vec::new()));
+        Ok(Self { cache, store, relay, location: found })
     }
 
     pub fn store(&self) -> &dyn Store {

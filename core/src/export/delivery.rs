@@ -1,4 +1,4 @@
-//! The built-in exporters: standard error, a file, and HTTP POST.
+//! The built-in exporters: standard error, a file, HTTP POST and OTLP.
 
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -6,24 +6,30 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use reqwest::blocking::Client;
+use reqwest::blocking::{Client, ClientBuilder};
 
 use super::outbox::{Failure, Outbox};
-use crate::settings::Target;
+use super::{Form, collector};
+use crate::settings::{Exports, Target};
 
 const HTTP_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Starts the exporter's thread. If there is none to be had, the buffer fills and says so.
-pub fn start(target: Target, headers: BTreeMap<String, String>, warn: fn(String)) -> Arc<Outbox> {
-    let outbox = Outbox::new(name(&target), warn);
-    let (own, mut client) = (outbox.clone(), None);
+pub fn start(target: Target, settings: &Exports, warn: fn(String)) -> Arc<Outbox> {
+    let form = match target {
+        Target::Otlp(_) => Form::Span { content: settings.otlp_content },
+        _ => Form::Line,
+    };
+    let outbox = Outbox::new(name(&target), form, warn);
+    let (own, headers, mut client) = (outbox.clone(), settings.headers.clone(), None);
     let deliver = move || {
         while let Some(batch) = own.next(true) {
-            own.settle(match &target {
-                Target::Stderr => to_stderr(&batch).map_err(passing),
-                Target::File(path) => append(path, &batch).map_err(passing),
-                Target::Http(url) => post(&mut client, url, &headers, batch),
-            });
+            match &target {
+                Target::Stderr => own.settle(to_stderr(&batch).map_err(passing)),
+                Target::File(path) => own.settle(append(path, &batch).map_err(passing)),
+                Target::Http(url) => own.settle(post(&mut client, url, &headers, batch)),
+                Target::Otlp(to) => collector::deliver(&mut client, to, &batch, &own),
+            }
         }
     };
     std::thread::Builder::new().name("wakeline-export".into()).spawn(deliver).ok();
@@ -32,12 +38,14 @@ pub fn start(target: Target, headers: BTreeMap<String, String>, warn: fn(String)
 
 /// Of a URL only the host, since any other part may be a credential.
 fn name(target: &Target) -> String {
+    let origin = |url| {
+        reqwest::Url::parse(url).map_or("http".into(), |url| url.origin().ascii_serialization())
+    };
     match target {
         Target::Stderr => "stderr".into(),
         Target::File(path) => path.display().to_string(),
-        Target::Http(url) => {
-            reqwest::Url::parse(url).map_or("http".into(), |url| url.origin().ascii_serialization())
-        }
+        Target::Http(url) => origin(url),
+        Target::Otlp(collector) => format!("otlp {}", origin(&collector.url)),
     }
 }
 
@@ -79,31 +87,32 @@ fn post(
     headers: &BTreeMap<String, String>,
     batch: String,
 ) -> Result<(), Failure> {
-    let failure = |error: reqwest::Error| {
-        let (is_final, error) = (error.is_builder(), error.without_url());
-        let causes =
-            std::iter::successors(Some(&error as &dyn std::error::Error), |it| it.source());
-        Failure { why: causes.last().map(ToString::to_string).unwrap_or_default(), is_final }
-    };
     let client = match client {
         Some(client) => client,
-        None => {
-            crate::tls::install();
-            // A redirect would take the headers to a host that nobody configured.
-            let builder = Client::builder().redirect(reqwest::redirect::Policy::none());
-            client.insert(builder.timeout(HTTP_TIMEOUT).build().map_err(failure)?)
-        }
+        None => client.insert(builder().timeout(HTTP_TIMEOUT).build().map_err(unsent)?),
     };
     let request = client.post(url).header("content-type", "application/x-ndjson").body(batch);
     let request =
         headers.iter().fold(request, |request, (name, value)| request.header(name, value));
-    match request.send().map_err(failure)?.status().as_u16() {
+    match request.send().map_err(unsent)?.status().as_u16() {
         200..300 => Ok(()),
         status => Err(Failure {
             why: format!("HTTP {status}"),
             is_final: !matches!(status, 408 | 429 | 500..),
         }),
     }
+}
+
+pub(super) fn builder() -> ClientBuilder {
+    crate::tls::install();
+    // A redirect would take the headers to a host that nobody configured.
+    Client::builder().redirect(reqwest::redirect::Policy::none())
+}
+
+pub(super) fn unsent(error: reqwest::Error) -> Failure {
+    let (is_final, error) = (error.is_builder(), error.without_url());
+    let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |it| it.source());
+    Failure { why: causes.last().map(ToString::to_string).unwrap_or_default(), is_final }
 }
 
 fn passing(error: std::io::Error) -> Failure {

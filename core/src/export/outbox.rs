@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
+use super::records::{Form, Record};
+
 const MAX_BYTES: usize = 16 << 20;
 const BATCH_BYTES: usize = 1 << 20;
 /// The waits between attempts. After the last, the batch is dropped.
@@ -16,6 +18,7 @@ const PATIENT_FAILURES: usize = 4;
 pub struct Outbox {
     /// Holds no credential.
     name: String,
+    form: Form,
     warn: fn(String),
     state: Mutex<State>,
     changed: Condvar,
@@ -49,12 +52,13 @@ pub struct Tally {
 }
 
 impl Outbox {
-    pub fn new(name: String, warn: fn(String)) -> Arc<Self> {
-        Arc::new(Self { name, warn, state: Mutex::default(), changed: Condvar::new() })
+    pub fn new(name: String, form: Form, warn: fn(String)) -> Arc<Self> {
+        Arc::new(Self { name, form, warn, state: Mutex::default(), changed: Condvar::new() })
     }
 
     /// Never waits. An empty buffer has room for any one record.
-    pub fn add(&self, records: &[Arc<str>]) {
+    pub fn add(&self, records: &[Record]) {
+        let records: Vec<_> = records.iter().map(|record| record.text(self.form)).collect();
         let mut state = self.lock();
         let before = state.dropped;
         for record in records {
@@ -62,7 +66,7 @@ impl Outbox {
                 state.dropped += 1;
             } else {
                 state.bytes += record.len();
-                state.records.push_back(record.clone());
+                state.records.push_back(record);
             }
         }
         if before == 0 && state.dropped > 0 {
@@ -108,7 +112,10 @@ impl Outbox {
             (Ok(()), _) => (state.sent, state.failures) = (state.sent + count as u64, 0),
             (Err(Failure { why, is_final: false }), Some(&wait)) => {
                 state.failures += 1;
-                state.not_before = Some(Instant::now() + Duration::from_millis(wait));
+                // A fleet that failed together must not come back together.
+                let jitter = 0.8 + 0.4 * f64::from(crate::model::random::<1>()[0]) / 255.0;
+                state.not_before =
+                    Some(Instant::now() + Duration::from_millis(wait).mul_f64(jitter));
                 if state.failures == PATIENT_FAILURES {
                     (self.warn)(format!("the exporter {} fails: {why}", self.name));
                 }
@@ -122,6 +129,26 @@ impl Outbox {
         let freed: usize = state.records.drain(..count).map(|record| record.len()).sum();
         (state.bytes, state.handed) = (state.bytes - freed, 0);
         self.changed.notify_all();
+    }
+
+    /// For a batch that was delivered, of which the receiver may have refused some or warned.
+    pub fn settle_partly(&self, refused: usize, why: &str) {
+        let mut state = self.lock();
+        let refused = refused.min(state.handed);
+        let freed: usize = state.records.drain(..refused).map(|record| record.len()).sum();
+        (state.bytes, state.handed) = (state.bytes - freed, state.handed - refused);
+        state.dropped += refused as u64;
+        if refused > 0 || !why.is_empty() {
+            (self.warn)(format!("the exporter {} had {refused} records refused: {why}", self.name));
+        }
+        drop(state);
+        self.settle(Ok(()));
+    }
+
+    /// Hands out nothing for at least this long, as the receiver asked.
+    pub fn hold(&self, wait: Duration) {
+        let mut state = self.lock();
+        state.not_before = state.not_before.max(Some(Instant::now() + wait));
     }
 
     /// Whether all was delivered by `deadline`. An exporter that keeps failing is not waited for.

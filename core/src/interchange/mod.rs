@@ -2,6 +2,7 @@
 
 pub mod import;
 pub mod mermaid;
+pub mod otlp;
 pub mod recording;
 pub mod text;
 

@@ -43,6 +43,13 @@ impl StepId {
     /// The root in messages about a test's run, whose program may adopt it in the same process.
     pub const HOST: StepId = StepId(u64::MAX);
 
+    /// For a step that came with no id, in a run that came whole. It is the same in every store.
+    pub fn of_index(run: RunId, index: usize) -> Self {
+        let hash = blake3::hash(&run.0);
+        let start = u64::from_le_bytes(std::array::from_fn(|at| hash.as_bytes()[at])) >> 16;
+        Self(start + 1 + index as u64)
+    }
+
     /// 48 bits keep two processes in one run apart, and take few bytes.
     pub fn random() -> Self {
         Self((u64::from_le_bytes(random()) >> 16) + 1)

@@ -19,7 +19,7 @@ impl Exporters {
     pub fn follow(&mut self, settings: &Exports) {
         if self.settings != *settings {
             self.built_in.iter().for_each(|outbox| outbox.close());
-            let start = |target| export::start(target, settings.headers.clone(), warn);
+            let start = |target| export::start(target, settings, warn);
             self.built_in = settings.targets.iter().cloned().map(start).collect();
             self.settings = settings.clone();
         }
@@ -32,7 +32,7 @@ impl Exporters {
 
 /// The buffer that the user's function pulls from. It takes the place of any before it.
 pub fn subscribe() -> Arc<Outbox> {
-    let outbox = Outbox::new("function".into(), warn);
+    let outbox = Outbox::new("function".into(), export::Form::Line, warn);
     let earlier = lock(&Recorder::get().exporters).function.replace(outbox.clone());
     earlier.iter().for_each(|earlier| earlier.close());
     outbox

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::given::Given;
+use super::otel::Collector;
 use super::{Log, OnFull, Server, Settings, Target};
 use crate::wire::Price;
 
@@ -128,16 +129,22 @@ pub const SETTINGS: &[Setting] = &[
     setting("max_size", "", SIZE, |to, given| {
         given.size().map(|bytes| to.retention.max_bytes = Some(bytes))
     }),
-    secret(setting("export", "", "a list of \"stderr\", paths and http(s) URLs", |to, given| {
-        let target = |text: &String| match text.as_str() {
-            "stderr" => Some(Target::Stderr),
-            url if is_url(url) => Some(Target::Http(url.into())),
-            path => (!path.contains("://") && path != "stdout")
-                .then(|| Target::File(given.base.join(path))),
-        };
-        let targets = given.list(Some(','))?.iter().map(target).collect::<Option<_>>();
-        targets.map(|targets| to.exports.targets = targets)
-    })),
+    secret(setting(
+        "export",
+        "",
+        "a list of \"stderr\", \"otlp\", paths and http(s) URLs",
+        |to, given| {
+            let target = |text: &String| match text.as_str() {
+                "stderr" => Some(Target::Stderr),
+                "otlp" => Some(Target::Otlp(Box::new(Collector::from_variables()))),
+                url if is_url(url) => Some(Target::Http(url.into())),
+                path => (!path.contains("://") && path != "stdout")
+                    .then(|| Target::File(given.base.join(path))),
+            };
+            let targets = given.list(Some(','))?.iter().map(target).collect::<Option<_>>();
+            targets.map(|targets| to.exports.targets = targets)
+        },
+    )),
     secret(setting(
         "export_headers",
         "",
@@ -153,6 +160,9 @@ pub const SETTINGS: &[Setting] = &[
     secret(setting("judge_key", "", "a string that is not empty", |to, given| {
         given.text().map(|key| to.judge.key = Some(key.into()))
     })),
+    setting("otlp_content", "false", SWITCH, |to, given| {
+        given.switch().map(|on| to.exports.otlp_content = on)
+    }),
     setting("http", "false", SWITCH, |to, given| given.switch().map(|on| to.http = on)),
     setting("split", "false", "true, false or a number of seconds", |to, given| {
         let idle = given.number().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());

@@ -5,6 +5,7 @@ mod catalogue;
 mod given;
 mod layers;
 mod location;
+pub mod otel;
 mod server;
 
 use std::collections::BTreeMap;
@@ -89,6 +90,8 @@ pub struct Retention {
 pub struct Exports {
     pub targets: Vec<Target>,
     pub headers: BTreeMap<String, String>,
+    /// Spans carry messages, inputs, outputs and metadata.
+    pub otlp_content: bool,
 }
 
 #[derive(Clone, PartialEq, Eq)]
@@ -96,4 +99,5 @@ pub enum Target {
     Stderr,
     File(PathBuf),
     Http(String),
+    Otlp(Box<otel::Collector>),
 }

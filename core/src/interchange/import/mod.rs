@@ -1,15 +1,17 @@
 //! Adds the runs in a file to a store. A file is a stream of records, and each record's own shape
 //! tells its format.
 
-#![allow(dead_code)]
-
 mod call;
 mod dialects;
 mod gathering;
+mod http;
+mod reader;
+mod receiver;
 mod records;
 mod report;
 mod shapes;
 mod source;
+mod spans;
 mod transcript;
 mod values;
 mod whole;
@@ -22,12 +24,10 @@ use crate::settings::Settings;
 use crate::store::Progress;
 use crate::{Error, Result};
 use gathering::Gathering;
+use reader::Reader;
+pub use receiver::{Receiver, Rejection};
 use records::{Record, Records};
 pub use report::{Report, Skip};
-use shapes::Reader;
-
-/// A file whose first records are all of no use is not read to its end.
-const MAX_USELESS: u64 = 10_000;
 
 pub struct Importer {
     settings: Settings,
@@ -69,6 +69,9 @@ impl Importer {
             Ok(source) => source,
             Err(error) => return Ok(Err(error)),
         };
+        if http::cassette::is_yaml(&source.start) {
+            return Ok(http::cassette::from_yaml(source.text).map(|found| reader.cassette(found)));
+        }
         let mut records = Records::new(source.text);
         loop {
             match records.next() {
@@ -76,7 +79,7 @@ impl Importer {
                 Ok(Some(Record { line, text: Err(why) })) => reader.report.skip(line, why),
                 last => return Ok(last.map(drop)),
             }
-            if reader.report.formats.is_empty() && reader.report.skipped >= MAX_USELESS {
+            if reader.is_hopeless() {
                 return Ok(Ok(()));
             }
             if reader.gathering.is_full() {

@@ -2,7 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use foldhash::HashMap;
 use serde::Serialize;
+
+use crate::model::RunId;
 
 /// Of the records that were skipped, this many are located.
 const MAX_LOCATED: usize = 100;
@@ -20,6 +23,9 @@ pub struct Report {
     pub skips: Vec<Skip>,
     /// Why the file, or the rest of it, could not be imported.
     pub error: Option<String>,
+    /// The traces that were counted, each with whether it was added to.
+    #[serde(skip)]
+    traces: HashMap<RunId, bool>,
 }
 
 #[derive(Serialize)]
@@ -34,6 +40,20 @@ impl Report {
         if self.skips.len() < MAX_LOCATED {
             self.skips.push(Skip { line, why: crate::pipeline::redact::for_message(why) });
         }
+    }
+
+    /// A trace may come in several parts.
+    pub(super) fn count_part(&mut self, id: RunId, steps: Option<u64>) {
+        let before = self.traces.remove(&id);
+        self.runs -= u64::from(before == Some(true));
+        self.unchanged -= u64::from(before == Some(false));
+        let steps = steps.or((before == Some(true)).then_some(0));
+        self.traces.insert(id, steps.is_some());
+        self.count(steps);
+    }
+
+    pub(super) fn new(file: &std::path::Path) -> Self {
+        Self { file: file.display().to_string(), ..Self::default() }
     }
 
     pub(super) fn count(&mut self, steps: Option<u64>) {

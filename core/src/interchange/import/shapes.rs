@@ -1,162 +1,62 @@
-//! Tells each record's format by its shape, and hands it to that format's reader.
+//! Tells a record's format by the keys that it has.
 
-use std::path::Path;
+use super::records::is_envelope;
+use super::spans::otlp::SCOPES;
+use crate::json;
 
-use serde_json::{Value, json};
+/// Of a record with more, the rest are not looked at.
+const MAX_KEYS: usize = 500;
 
-use super::gathering::Gathering;
-use super::records::{MAX_ENVELOPES, is_envelope};
-use super::report::Report;
-use super::{transcript, values};
-use crate::interchange::recording::Reading;
-use crate::{Error, json};
-
-/// Of messages that stand alone in a file, and together are its one conversation.
-const MAX_LOOSE_BYTES: usize = 32 << 20;
-
-const UNKNOWN: &str = "it is not a recording, a conversation with messages, OTLP, Jaeger, \
-                       LangSmith, Langfuse, a cassette or HAR";
-
-pub struct Reader<'a> {
-    path: &'a Path,
-    pub report: Report,
-    pub gathering: Gathering,
-    /// A recording that has more lines to come, with its first line's number.
-    recording: Option<(usize, Reading)>,
-    /// The first one's line, and their text with commas between.
-    messages: Option<(usize, Vec<u8>)>,
+pub enum Shape {
+    /// A list of records, or an object that has lists of them.
+    Envelope,
+    RecordingHead,
+    RecordingStep,
+    Conversation,
+    Messages,
+    Message,
+    OtlpResource,
+    JaegerTrace,
+    LangsmithRun,
+    LangfuseTrace,
+    LangfuseObservation,
+    HarEntry,
+    Interaction,
 }
 
-impl<'a> Reader<'a> {
-    pub fn new(path: &'a Path) -> Self {
-        let report = Report { file: path.display().to_string(), ..Report::default() };
-        Self { path, report, gathering: Gathering::default(), recording: None, messages: None }
+pub fn of(text: &[u8]) -> Option<Shape> {
+    if text.starts_with(b"[") {
+        let first = json::children(text, 0).next().map(|item| &text[item.value]);
+        let is_message =
+            first.is_some_and(|it| it.starts_with(b"{") && matches!(of(it), Some(Shape::Message)));
+        return Some(if is_message { Shape::Messages } else { Shape::Envelope });
     }
-
-    pub fn record(&mut self, line: usize, text: &[u8]) {
-        self.gathering.bytes += text.len();
-        self.visit(line, text, 0);
-    }
-
-    pub fn finish(&mut self) {
-        self.end_recording();
-        if let Some((line, messages)) = self.messages.take() {
-            self.visit(line, &[b"[", &messages[..], b"]"].concat(), 0);
+    let keys: Vec<_> = json::children(text, 0).take(MAX_KEYS).map(|it| &text[it.key]).collect();
+    let has = |key: &str| keys.contains(&key.as_bytes());
+    let any = |keys: &[&str]| keys.iter().any(|key| has(key));
+    let in_trace = any(&["traceId", "trace_id"]);
+    Some(match () {
+        () if has("wakeline") && (has("steps") || keys[0] == b"wakeline") => Shape::RecordingHead,
+        () if has("index") && has("kind") && has("source") => Shape::RecordingStep,
+        () if any(&["run_type", "dotted_order"]) => Shape::LangsmithRun,
+        () if has("messages") => Shape::Conversation,
+        () if has("role") => Shape::Message,
+        () if any(SCOPES) => Shape::OtlpResource,
+        () if has("spans") && any(&["traceID", "processes"]) => Shape::JaegerTrace,
+        () if has("request") && has("startedDateTime") => Shape::HarEntry,
+        () if has("request") && has("response") => Shape::Interaction,
+        () if has("id") && has("type") && in_trace && any(&["startTime", "start_time"]) => {
+            Shape::LangfuseObservation
         }
-    }
-
-    fn visit(&mut self, line: usize, text: &[u8], depth: usize) {
-        if let Err(why) = self.read(line, text, depth) {
-            self.report.skip(line, &why);
+        () if has("id") && has("timestamp") && !in_trace && any(LANGFUSE_TRACE) => {
+            Shape::LangfuseTrace
         }
-    }
-
-    fn read(&mut self, line: usize, text: &[u8], depth: usize) -> Result<(), String> {
-        if text.starts_with(b"[") {
-            let first = json::children(text, 0).next().map(|item| &text[item.value]);
-            let has = |key| first.and_then(|first| json::member(first, key)).is_some();
-            return match has("role") && !has("messages") {
-                true => self.conversation(json!({ "messages": values::parse(text)? })),
-                false => self.open(line, text, depth, |_| true),
-            };
-        }
-        let keys: Vec<_> = json::children(text, 0).take(200).map(|it| &text[it.key]).collect();
-        let has = |key: &str| keys.contains(&key.as_bytes());
-        if has("wakeline") && has("steps") || keys.first() == Some(&&b"wakeline"[..]) {
-            self.end_recording();
-            let reading = Reading::begin(self.path, line, text).map_err(|error| match error {
-                Error::BadRecording { why, .. } => why,
-                other => other.to_string(),
-            })?;
-            self.continue_recording(line, reading);
-        } else if has("index") && has("kind") && has("source") {
-            let (first, mut reading) = self.recording.take().ok_or("it is a step of no run")?;
-            reading
-                .add(text)
-                .map_err(|why| format!("the run of line {first} is damaged: {why}"))?;
-            self.continue_recording(first, reading);
-        } else if has("messages") {
-            self.conversation(values::parse(text)?)?;
-        } else if has("role") {
-            values::parse(text)?;
-            let (_, messages) = self.messages.get_or_insert((line, Vec::new()));
-            if messages.len() + text.len() > MAX_LOOSE_BYTES {
-                return Err(format!("its conversation is over {} MiB", MAX_LOOSE_BYTES >> 20));
-            }
-            messages.extend((!messages.is_empty()).then_some(b','));
-            messages.extend_from_slice(text);
-            self.report.formats.insert("transcript");
-        } else if keys.iter().any(|key| is_envelope(key)) {
-            self.open(line, text, depth, is_envelope)?;
-        } else {
-            return values::parse(text).and(Err(UNKNOWN.into()));
-        }
-        Ok(())
-    }
-
-    /// Reads the items of a list, or the `wanted` members of an object, as records.
-    fn open(
-        &mut self,
-        mut line: usize,
-        text: &[u8],
-        depth: usize,
-        wanted: fn(&[u8]) -> bool,
-    ) -> Result<(), String> {
-        if depth > MAX_ENVELOPES {
-            return values::parse(text).and(Err(UNKNOWN.into()));
-        }
-        let (mut counted, mut end) = (0, 1);
-        for child in json::children(text, 0) {
-            end = child.value.end;
-            if wanted(&text[child.key]) && &text[child.value.clone()] != b"null" {
-                line += memchr::memchr_iter(b'\n', &text[counted..child.value.start]).count();
-                counted = child.value.start;
-                self.visit(line, &text[child.value], depth + 1);
-                if self.report.formats.is_empty() && self.report.skipped >= super::MAX_USELESS {
-                    return Ok(());
-                }
-            }
-        }
-        if json::skip_space(text, end) + 1 < text.len() {
-            line += memchr::memchr_iter(b'\n', &text[counted..end]).count();
-            self.report
-                .skip(line, "it is not valid JSON from here to the end of its list or object");
-        }
-        Ok(())
-    }
-
-    fn conversation(&mut self, record: Value) -> Result<(), String> {
-        self.gathering.wholes.push(transcript::read(record, &self.stem())?);
-        self.report.formats.insert("transcript");
-        Ok(())
-    }
-
-    fn continue_recording(&mut self, first: usize, reading: Reading) {
-        let is_whole = reading.is_whole();
-        self.recording = Some((first, reading));
-        if is_whole {
-            self.end_recording();
-        }
-    }
-
-    fn end_recording(&mut self) {
-        let Some((first, reading)) = self.recording.take() else { return };
-        match reading.finish() {
-            Ok(recorded) => {
-                // Written out in full, its requests can be far larger than its lines.
-                let steps = recorded.run.steps.iter();
-                self.gathering.bytes += steps.map(|step| step.input.size()).sum::<usize>();
-                self.gathering.wholes.push(recorded.into());
-                self.report.formats.insert("recording");
-            }
-            Err(why) => self.report.skip(first, &why),
-        }
-    }
-
-    /// The file's name without its endings.
-    fn stem(&self) -> String {
-        let name = self.path.file_name().unwrap_or_default().to_string_lossy();
-        let name = name.trim_end_matches(".gz");
-        name.rsplit_once('.').map_or(name, |(stem, _)| stem).into()
-    }
+        // A patch.
+        () if has("id") && any(&["end_time", "outputs"]) => Shape::LangsmithRun,
+        () if keys.iter().any(|key| is_envelope(key)) => Shape::Envelope,
+        () => return None,
+    })
 }
+
+const LANGFUSE_TRACE: &[&str] =
+    &["observations", "projectId", "project_id", "bookmarked", "htmlPath", "sessionId", "userId"];

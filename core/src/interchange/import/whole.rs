@@ -30,6 +30,7 @@ impl Whole {
     pub fn write(self, stored: Option<&Run>, intake: &mut Intake) -> Result<Option<u64>> {
         let Self { mut summary, follows, steps, form } = self;
         let (run, status, micros) = (summary.id, summary.root.status, summary.root.micros.take());
+        let id = StepId::of_index;
         let last = |stored: &Run| {
             let indexes = stored.steps.iter().map(|step| step.ids.own.0.wrapping_sub(id(run, 0).0));
             indexes.filter(|&index| index < stored.steps.len() as u64).max()
@@ -66,10 +67,4 @@ impl From<Recorded> for Whole {
         let (steps, form) = (Box::new(run.steps.into_iter()), Form::Recorded { is_unedited });
         Self { summary: run.summary, follows, steps, form }
     }
-}
-
-/// The same in every store, so that the steps of a run that came whole can be recognised.
-pub fn id(run: RunId, index: usize) -> StepId {
-    let hash = u128::from_be_bytes(super::values::hashed(blake3::hash(&run.0)).0);
-    StepId((hash >> 80) as u64 + 1 + index as u64)
 }

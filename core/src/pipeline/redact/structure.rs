@@ -9,7 +9,8 @@ use crate::model::{
 };
 
 /// The notes that runs are found by.
-const LABELS: &[&str] = &["name", "session", "joined", "user", "request_id", "parent", "tags"];
+const LABELS: &[&str] =
+    &["name", "session", "joined", "user", "request_id", "parent", "tags", "traceparent"];
 
 #[derive(Clone, Copy)]
 pub struct Structure {

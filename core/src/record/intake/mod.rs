@@ -14,7 +14,7 @@ use crate::fork::Fence;
 use crate::model::{Chunk, Fact, Label, Payload, ProcessId, Run, RunId, RunSummary, Slot, Status};
 use crate::model::{Step, StepId, random};
 use crate::pipeline::redact::{Extra, Redactor};
-use crate::settings::Settings;
+use crate::settings::{Retention, Settings};
 
 use crate::store::{self, Detail, Filter, Scan, Sink, Store};
 use crate::wire::Catalog;
@@ -57,6 +57,9 @@ impl Intake {
     pub fn stored(&mut self, ids: &[RunId]) -> Result<HashMap<RunId, Run>> {
         let (mut runs, filter) = (HashMap::default(), Filter::default());
         let scan = Scan { filter: &filter, among: Some(ids), detail: Detail::Outline };
+        if ids.is_empty() {
+            return Ok(runs);
+        }
         self.store.scan(&scan, &mut |run| {
             runs.insert(run.summary.id, run);
             ControlFlow::Continue(())
@@ -109,6 +112,16 @@ impl Intake {
             return Ok(());
         }
         patiently(|| self.sink.connect().and_then(|_| self.sink.write(&chunks)))
+    }
+
+    /// For a server, between requests: prunes as a writer does, and lets go of the connection.
+    pub fn rest(&mut self, retention: Retention) {
+        let _fence = Fence::enter();
+        self.sink.retain(retention);
+        if self.sink.is_untidy() {
+            self.sink.compact();
+        }
+        self.sink.disconnect();
     }
 }
 

@@ -7,7 +7,7 @@ use wakeline_core::contain;
 
 use crate::error::throw;
 use crate::scope::scope;
-use crate::store::options;
+use crate::store::{Background, options};
 
 #[napi]
 pub struct Subject(expect::Subject);
@@ -24,4 +24,14 @@ impl Subject {
         let answers = serde_json::from_str(&answers).unwrap_or_default();
         contain(|| self.0.ask(options(&request).into(), &answers, scope(current))).map_err(throw)
     }
+}
+
+#[napi(catch_unwind)]
+pub fn examine(
+    request: String,
+    runs: Vec<String>,
+    current: Unknown,
+) -> AsyncTask<Background<String>> {
+    let scope = scope(current);
+    Background::spawn(move || wakeline_core::record::examine(options(&request), &runs, scope))
 }

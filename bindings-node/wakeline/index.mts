@@ -2,10 +2,16 @@
 
 export {
   annotate,
+  checkHealth,
   configure,
+  diagnose,
+  diff,
+  diffGroup,
   event,
+  feedback,
   flush,
   handler,
+  healthNode,
   instrument,
   RecordingError,
   run,

@@ -8,6 +8,9 @@ export {
   UsageError,
   WakelineError,
 } from "./errors.js";
+export { checkHealth, diagnose, diff, diffGroup, feedback, healthNode } from "./examine.js";
+export type { DiffOptions, HealthNodeOptions } from "./examine.js";
+export type * from "./findings.js";
 export { wrapFetch } from "./fetch.js";
 export type { FetchOptions } from "./fetch.js";
 export { instrument } from "./instrument.js";

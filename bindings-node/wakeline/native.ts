@@ -66,6 +66,7 @@ interface Native {
     hasFunction: boolean,
     home: string,
   ) => { next(): Promise<string[]>; answer(outcome: Encoded): void };
+  examine(request: string, runs: string[], scope: Scope | undefined): Promise<string>;
   Subject: new (run: string) => Subject;
   Server: new (options: string, host: string, port: number, open: boolean) => NativeServer;
   App: new (options: string) => NativeApp;

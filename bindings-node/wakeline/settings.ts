@@ -50,6 +50,10 @@ export interface Settings {
   judge?: string;
   judgeUrl?: string;
   judgeKey?: string;
+  /** Diagnoses each run as it ends, and tags it with its health. */
+  diagnose?: boolean;
+  /** The file of the project's rules. It is read when the process first records. */
+  rules?: string;
   /** Makes `instrument()` record HTTP requests that are no model calls too. */
   http?: boolean;
   /** Makes a run of each conversation or burst, which ends after this many idle seconds. */

@@ -29,3 +29,14 @@ impl Subject {
         raising(py, || self.0.ask(request, &answers, scope))
     }
 }
+
+#[pyfunction]
+pub fn examine(
+    py: Python,
+    request: &Bound<PyAny>,
+    runs: Vec<String>,
+    current: Option<Bound<Scope>>,
+) -> PyResult<String> {
+    let (request, scope) = (value::options(request), Scope::parent(current.as_ref()));
+    raising(py, || wakeline_core::record::examine(request, &runs, scope))
+}

@@ -26,7 +26,7 @@ mod _native {
     use crate::callbacks::{Outbox, set_sampler, unsubscribe};
     use crate::error::raising;
     #[pymodule_export]
-    use crate::expect::Subject;
+    use crate::expect::{Subject, examine};
     #[pymodule_export]
     use crate::scenario::{Session, to_json, turn_scope};
     #[pymodule_export]

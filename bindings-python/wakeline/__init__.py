@@ -5,6 +5,7 @@ PYTEST_DONT_REWRITE: pytest would warn that `wakeline run` has imported this bef
 
 from . import _native
 from ._errors import RunLookupError, StoreError, StoreKeyError, UsageError, WakelineError
+from ._examine import Diagnosis, Diff, Finding, GroupDiff, HealthCheck, check_health, diagnose, diff, diff_group, feedback, health_node
 from ._instrument import instrument
 from ._process import flush, stats
 from ._server import Server, asgi_app, serve
@@ -17,6 +18,17 @@ from ._wrap import wrap
 __version__: str = _native.VERSION
 
 __all__ = [
+    "Diagnosis",
+    "Diff",
+    "Finding",
+    "GroupDiff",
+    "HealthCheck",
+    "check_health",
+    "diagnose",
+    "diff",
+    "diff_group",
+    "feedback",
+    "health_node",
     "Block",
     "LlmCall",
     "Run",

@@ -105,7 +105,14 @@ async def _play(part: Part, is_async: bool) -> Any:
         if seconds := answer.get("wait"):
             await sleep(seconds) if is_async else time.sleep(seconds)
         if do == "proceed":
-            result = await settled(part.proceed(answer))
+            for pause in [*answer.get("retries", ()), None]:
+                try:
+                    result = await settled(part.proceed(answer))
+                    break
+                except Exception:
+                    if pause is None:
+                        raise
+                await sleep(pause) if is_async else time.sleep(pause)
             if is_last:
                 return result
             text = await settled(part.resume(text, result, True))

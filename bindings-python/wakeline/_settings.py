@@ -46,6 +46,8 @@ class Settings(TypedDict, total=False):
     judge: str | None
     judge_url: str | None
     judge_key: str | None
+    diagnose: bool | None
+    rules: str | os.PathLike[str] | None
     http: bool | None
     split: bool | float | None
     providers: Mapping[str, str] | None

@@ -16,6 +16,8 @@ Status = Literal["running", "ok", "error", "cancelled", "paused", "interrupted"]
 class _Record:
     """Gives the members of a JSON object as attributes, and by subscript as JSON has them."""
 
+    _shown: tuple[str, ...] = ("id", "index", "kind", "name", "status", "provider", "model")
+
     def __init__(self, data: dict[str, Any]) -> None:
         self.__dict__.update(data, _data=data)
 
@@ -29,8 +31,7 @@ class _Record:
         return type(other) is type(self) and vars(other)["_data"] == self._data
 
     def __repr__(self) -> str:
-        shown = ("id", "index", "kind", "name", "status", "provider", "model")
-        fields = (f"{name}={self._data[name]!r}" for name in shown if name in self._data)
+        fields = (f"{name}={self._data[name]!r}" for name in self._shown if name in self._data)
         return f"{type(self).__name__}({', '.join(fields)})"
 
     def to_dict(self) -> dict[str, Any]:

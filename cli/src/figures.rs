@@ -29,7 +29,7 @@ pub fn short_moment(at: Timestamp) -> String {
     local(at, "%m-%d %H:%M")
 }
 
-fn local(at: Timestamp, format: &str) -> String {
+pub fn local(at: Timestamp, format: &str) -> String {
     at.to_jiff().to_zoned_datetime(TimeZone::system()).strftime(format).to_string()
 }
 
@@ -68,4 +68,10 @@ pub fn bytes(bytes: u64) -> String {
 
 pub fn runs(count: u64) -> String {
     format!("{count} run{}", if count == 1 { "" } else { "s" })
+}
+
+/// Where the chance of success lies, at 95%.
+pub fn interval(tally: wakeline_core::analysis::odds::Tally) -> String {
+    let [low, high] = tally.interval().map(|edge| 100.0 * edge);
+    format!("{low:.0}–{high:.0}%")
 }

@@ -3,8 +3,12 @@
 mod child;
 mod commands;
 mod detail;
+mod divergences;
 mod figures;
+mod findings;
+mod fixes;
 mod follow;
+mod forks;
 mod guard;
 mod hooks;
 mod installed;

@@ -33,6 +33,8 @@ export type Answer = Typed & {
   json: string;
   source: string;
   wait?: number;
+  /** While the real call fails, it is made again after each of these seconds. */
+  retries?: number[];
   then?: unknown;
   /** What a generator returned after its items. */
   returned?: unknown;

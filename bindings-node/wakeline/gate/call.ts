@@ -79,7 +79,7 @@ function perform(scope: Scope, answer: Answer, call: Call): unknown {
         if (!call.edit) throw miss(scope, `${name} takes no arguments that could be edited`);
         call.edit(edited(call.input, answer.edits));
       }
-      return handOn(call.run());
+      return handOn(retried(call, answer.retries ?? []));
     case "host":
       if (answer.arguments) return after(askModel(answer), next);
       return handOn(mocked(hosts.get(answer.host)?.given, call.args), (it) => after(it, shape));
@@ -101,6 +101,18 @@ function perform(scope: Scope, answer: Answer, call: Call): unknown {
     }
     case "respond":
       throw miss(scope, `${name} was recorded as an HTTP request`);
+  }
+}
+
+function retried(call: Call, [pause, ...rest]: number[]): unknown {
+  if (pause === undefined) return call.run();
+  const again = (): unknown => retried(call, rest);
+  try {
+    const result = call.run();
+    return types.isPromise(result) ? result.catch(() => setTimeout(1000 * pause).then(again)) : result;
+  } catch {
+    block(pause);
+    return again();
   }
 }
 

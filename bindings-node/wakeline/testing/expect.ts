@@ -120,6 +120,21 @@ export class Expectation {
     return this.#check("no_errors");
   }
 
+  /** Its diagnosis has no finding that bears on its health. */
+  healthy(): this {
+    return this.#check("healthy");
+  }
+
+  /** Its diagnosis has a finding of this pattern. */
+  finding(pattern: string, options?: { step?: number }): this {
+    return this.#check({ finding: { pattern, ...given(options) } });
+  }
+
+  /** It fails too if the run holds too little to look for the pattern. */
+  noFinding(pattern: string): this {
+    return this.#check({ not: { finding: { pattern } } });
+  }
+
   status(status: Status): this {
     return this.#check({ status });
   }

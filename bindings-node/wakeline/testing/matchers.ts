@@ -18,6 +18,8 @@ const CHECKS = {
   toHaveOutput: "output",
   toHaveUsedModel: "usedModel",
   toHaveNoErrors: "noErrors",
+  toBeHealthy: "healthy",
+  toHaveFinding: "finding",
   toHaveRunStatus: "status",
   toFollowPolicy: "follows",
   toMatchRunSnapshot: "matchesSnapshot",

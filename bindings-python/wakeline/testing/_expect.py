@@ -107,6 +107,18 @@ class Expectation:
         """Neither the run nor any step failed, or noted an error that it handled."""
         return self._check("no_errors")
 
+    def healthy(self) -> Expectation:
+        """Its diagnosis has no finding that bears on its health."""
+        return self._check("healthy")
+
+    def finding(self, pattern: str, *, step: int | None = None) -> Expectation:
+        """Its diagnosis has a finding of this pattern."""
+        return self._check({"finding": {"pattern": pattern, "step": step}})
+
+    def no_finding(self, pattern: str) -> Expectation:
+        """It fails too if the run holds too little to look for the pattern."""
+        return self._check({"not": {"finding": {"pattern": pattern}}})
+
     def status(self, status: Status) -> Expectation:
         return self._check({"status": status})
 

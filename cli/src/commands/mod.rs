@@ -1,10 +1,13 @@
 //! The commands, one to a file, and what they share.
 
 mod backup;
+mod bisect;
 mod check;
 mod config;
+mod diff;
 mod doctor;
 mod export;
+mod feedback;
 mod filters;
 mod import;
 mod init;
@@ -13,7 +16,7 @@ mod mcp;
 mod proxy;
 mod prune;
 mod rekey;
-mod replay;
+pub mod replay;
 mod run;
 mod scan;
 mod search;
@@ -22,6 +25,7 @@ mod show;
 mod sql;
 mod stats;
 mod test;
+mod why;
 
 use std::path::PathBuf;
 
@@ -56,6 +60,14 @@ pub enum Command {
     Scan(Box<scan::Scan>),
     /// Play scenarios against an agent, and judge the conversations
     Test(Box<test::Test>),
+    /// Show where two runs part, or how stable a group of runs is
+    Diff(Box<diff::Diff>),
+    /// Say why a run failed, and try the fixes
+    Why(Box<why::Why>),
+    /// Fork a failed run with the live model, to find the step after which it cannot succeed
+    Bisect(Box<bisect::Bisect>),
+    /// Attach your verdict to a run, as evidence for `why`
+    Feedback(feedback::Feedback),
     /// Write a run as a recording to commit beside tests, or as a report to open in a browser
     Export(export::Export),
     /// Add runs from files: recordings, transcripts, traces of other tools, cassettes and HAR
@@ -97,6 +109,10 @@ impl Command {
             Self::Test(test) => store.location().and_then(|_| test.execute(home)),
             Self::Export(export) => export.execute(store),
             Self::Import(import) => store.location().and_then(|_| import.execute()),
+            Self::Diff(diff) => diff.execute(store),
+            Self::Why(why) => store.configure().and_then(|()| why.execute(store, home)),
+            Self::Bisect(bisect) => store.configure().and_then(|()| bisect.execute(home)),
+            Self::Feedback(feedback) => store.location().and_then(|_| feedback.execute(store)),
             Self::Serve(serve) => serve.execute(store, home),
             Self::Mcp(mcp) => mcp.execute(store),
             Self::Init(init) => init.execute(),

@@ -10,7 +10,7 @@ use wakeline_core::{Error, Result, record};
 use super::{Failure, StoreOption};
 use crate::detail::{Detail, Side};
 use crate::terminal::{Line, Terminal};
-use crate::{follow, tree};
+use crate::{findings, follow, tree};
 
 #[derive(Args)]
 pub struct Show {
@@ -101,7 +101,10 @@ impl Show {
             (_, _, live) if self.follow && self.json => follow::json(live.as_deref(), run)?,
             (_, _, Some(store)) => follow::text(&mut terminal, &*store, run)?,
             (None, None, _) if self.json => terminal.json(&RunView::from(&run))?,
-            (None, None, _) => tree::draw(&mut terminal, &run)?,
+            (None, None, _) => {
+                tree::draw(&mut terminal, &run)?;
+                findings::brief(&mut terminal, &run, &self.run)?;
+            }
             (Some(side @ (Side::Calls | Side::Memory)), None, _) => {
                 let detail = match side {
                     Side::Calls => Detail::Calls(inspect::tool_uses(&run, None)),

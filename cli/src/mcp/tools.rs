@@ -1,11 +1,13 @@
 //! The tools. Each answers in JSON of bounded size, whose `more` says how to get the rest.
 
 use serde_json::{Map, Value, json};
+use wakeline_core::analysis::diff::Divergence;
 use wakeline_core::model::Status;
 use wakeline_core::query;
 use wakeline_core::view::{RunView, StepView};
 
 use super::bounds::{ROOM, abridged, fill};
+use crate::server::examination::{self, PAIR};
 use crate::server::outline::{holding, outline};
 use crate::server::parameters::{
     Arguments, CURSOR, FILTERS, GROUPING, Parameter, Refusal, Shape, limit, optional, required,
@@ -70,6 +72,18 @@ pub const TOOLS: &[Tool] = &[
             optional("offset", Shape::Index, "The character to start at"),
         ]],
         answer: read_value,
+    },
+    Tool {
+        name: "diagnose_run",
+        about: "Why a run failed: its health, and findings with evidence and fixes, root cause first.",
+        parameters: &[&[RUN, OFFSET]],
+        answer: diagnose_run,
+    },
+    Tool {
+        name: "diff_runs",
+        about: "Where two runs or two steps first differ, what follows, and the change in cost.",
+        parameters: &[PAIR, &[OFFSET]],
+        answer: diff_runs,
     },
     Tool {
         name: "get_stats",
@@ -196,6 +210,32 @@ fn read_value(runs: &Runs, given: &Arguments) -> Answer {
     let part: String = text.chars().skip(offset).take_while(has_room).collect();
     let more = more(offset, part.chars().count(), length);
     Ok(json!({ "text": part, "length": length, "more": more }))
+}
+
+fn diagnose_run(runs: &Runs, given: &Arguments) -> Answer {
+    let mut diagnosis = examination::diagnosis(runs, given.get("run").unwrap_or("latest"))?;
+    let (findings, offset) = (std::mem::take(&mut diagnosis.findings), given.number("offset"));
+    let shown = fill(findings.iter().skip(offset).map(|finding| json!(finding)), ROOM - ROOM / 8);
+    let mut answer = json!(diagnosis);
+    answer["more"] = more(offset, shown.len(), findings.len()).into();
+    answer["findings"] = shown.into();
+    Ok(answer)
+}
+
+fn diff_runs(runs: &Runs, given: &Arguments) -> Answer {
+    let (diff, offset) = (examination::difference(runs, given)?, given.number("offset"));
+    let line = |it: &Divergence| json!({ "summary": it.summary, "path": it.path });
+    let later = diff.divergences.get(1..).unwrap_or_default();
+    let shown = fill(later.iter().skip(offset).map(line), ROOM / 3);
+    Ok(json!({
+        "same": diff.same,
+        "first_divergence": abridged(json!(diff.first_divergence), ROOM / 2),
+        "divergence_count": diff.divergence_count,
+        "later": shown,
+        "totals": diff.totals,
+        "notes": diff.notes,
+        "more": more(offset, shown.len(), later.len()),
+    }))
 }
 
 fn get_stats(runs: &Runs, given: &Arguments) -> Answer {

@@ -4,6 +4,7 @@
 mod access;
 mod browser;
 mod events;
+pub(crate) mod examination;
 mod listen;
 mod message;
 mod openapi;

@@ -54,6 +54,38 @@ const OBJECTS: &[(&str, &str)] = &[
         "Http",
         "method:string url:string status:integer? request_headers:object response_headers:object?",
     ),
+    (
+        "Diagnosis",
+        "run:string health:string ending:string findings:[Finding] omitted:integer \
+         unchecked:[Unchecked]",
+    ),
+    (
+        "Finding",
+        "id:integer pattern:string step:integer? summary:string evidence:[Evidence] \
+         confidence:number risk:string transient:boolean basis:string fix:Fix root:boolean \
+         caused_by:[integer] explains:[integer]",
+    ),
+    ("Evidence", "step:integer? quote:string"),
+    ("Fix", "advice:string rule:object?"),
+    ("Unchecked", "patterns:[string] why:string"),
+    ("Diagnoses", "periods:[HealthPeriod] patterns:[PatternCount] limited:boolean"),
+    ("HealthPeriod", "key:string healthy:integer degraded:integer failed:integer unknown:integer"),
+    ("PatternCount", "pattern:string runs:integer latest:string"),
+    (
+        "Diff",
+        "a:string b:string same:boolean first_divergence:Divergence? divergences:[Divergence] \
+         divergence_count:integer totals:Totals notes:[string] steps:[DiffRow]",
+    ),
+    (
+        "Divergence",
+        "kind:string step:integer? a:Side? b:Side? summary:string path:string? changes:[Change]",
+    ),
+    ("Side", "step:integer kind:Kind name:string"),
+    ("Change", "path:string a:any b:any words:[Words]"),
+    ("Words", "edit:string text:string"),
+    ("Totals", "steps:Delta tokens:Delta cost_usd:Delta duration_ms:Delta"),
+    ("Delta", "a:number? b:number? change:number?"),
+    ("DiffRow", "a:integer? b:integer? depth:integer differs:[string]"),
     ("Hits", "hits:[Hit]"),
     ("Hit", "run:string run_name:string step:integer? kind:Kind name:string excerpt:string"),
     ("History", "results:[Results]"),

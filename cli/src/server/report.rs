@@ -4,6 +4,8 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use serde_json::{Value, json};
+use wakeline_core::analysis::Examined;
+use wakeline_core::analysis::diagnosis::diagnose;
 use wakeline_core::model::Run;
 use wakeline_core::record::{self, Scope};
 use wakeline_core::view::StepView;
@@ -20,8 +22,9 @@ pub fn report(run: &Run, source: &str) -> String {
     let shared = |(index, step)| messages.share(json!(StepView::new(index, step))).to_string();
     let steps = run.steps.iter().enumerate().map(shared).collect::<Vec<_>>().join(",");
     page::with_data(&format!(
-        r#"{{"run":{},"outline":{},"steps":[{steps}],"messages":[{}]}}"#,
+        r#"{{"run":{},"diagnosis":{},"outline":{},"steps":[{steps}],"messages":[{}]}}"#,
         to_json(&Item::new(&run.summary, Some(source))),
+        to_json(&diagnose(&Examined::lean(run))),
         to_json(&outline(run, 0..run.steps.len()).collect::<Vec<_>>()),
         messages.in_order().join(","),
     ))

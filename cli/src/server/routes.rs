@@ -9,6 +9,7 @@ use wakeline_core::text::counted;
 use wakeline_core::view::StepView;
 use wakeline_core::{Error, VERSION, query, record};
 
+use super::examination::{self, PAIR, PERIOD};
 use super::outline::{Outline, holding, outline};
 use super::parameters::{
     Arguments, CURSOR, FILTERS, GROUPING, Parameter, Shape, limit, optional, required,
@@ -127,6 +128,36 @@ pub const ROUTES: &[Route] = &[
         parameters: &[&[ID, optional("format", Shape::OneOf(FORMATS), "jsonl if not given")]],
         gives: Gives::Text(&[JSONL, JSON, page::HTML, TEXT]),
         answer: export_run,
+    },
+    Route {
+        name: "diagnose_run",
+        path: "/v1/runs/{id}/diagnosis",
+        about: "A run's health, how it ended, and its findings",
+        parameters: &[&[ID]],
+        gives: Gives::Json("Diagnosis"),
+        answer: |Call { app, given, .. }| {
+            Ok(Response::json(&examination::diagnosis(&app.runs, given.text("id"))?))
+        },
+    },
+    Route {
+        name: "diff_runs",
+        path: "/v1/diff",
+        about: "Where two runs part, and their steps side by side",
+        parameters: &[PAIR],
+        gives: Gives::Json("Diff"),
+        answer: |Call { app, given, .. }| {
+            Ok(Response::json(&examination::difference(&app.runs, given)?))
+        },
+    },
+    Route {
+        name: "health_over_time",
+        path: "/v1/diagnoses",
+        about: "The health of the newest runs by day or hour, and their commonest findings",
+        parameters: &[&[PERIOD, limit(500, 10_000)], FILTERS],
+        gives: Gives::Json("Diagnoses"),
+        answer: |Call { app, given, .. }| {
+            Ok(Response::json(&examination::health_over_time(&app.runs, given)?))
+        },
     },
     Route {
         name: "stats",

@@ -13,6 +13,8 @@ use wakeline_core::store::clickhouse::Relay;
 use wakeline_core::store::{self, Filter, Folder, Store, Watch};
 use wakeline_core::view::RunView;
 
+use super::examination::Remembered;
+
 const MAX_KEPT: usize = 8;
 /// The run that was asked for last is kept whatever its size.
 const MAX_KEPT_BYTES: usize = 256 << 20;
@@ -30,6 +32,7 @@ pub struct Runs {
     pub location: Option<Location>,
     /// The kept runs, most recently used first.
     cache: Mutex<(Watch, Vec<Kept>)>,
+    pub remembered: Remembered,
 }
 
 struct Kept {
@@ -66,7 +69,7 @@ impl Runs {
             }
         };
         let cache = Mutex::new((store.watch()?, Vec::new()));
-        Ok(Self { cache, store, relay, location: found })
+        Ok(Self { cache, store, relay, location: found, remembered: Remembered::default() })
     }
 
     pub fn store(&self) -> &dyn Store {

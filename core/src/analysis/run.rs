@@ -2,12 +2,13 @@
 
 use std::collections::HashSet;
 use std::fmt;
+use std::sync::Arc;
 
 use serde::Deserialize;
 use serde_json::Value;
 
 use super::value::{line, text};
-use crate::model::{ErrorInfo, Kind, Selector, Status, Usage};
+use crate::model::{ErrorInfo, Kind, Selector, Source, Status, Timestamp, Usage};
 use crate::{Error, Result, json};
 
 #[derive(Deserialize)]
@@ -22,6 +23,9 @@ pub struct Run {
     pub error: Option<ErrorInfo>,
     #[serde(default)]
     pub masked: Vec<String>,
+    #[serde(default)]
+    pub usage: Usage,
+    pub cost_usd: Option<f64>,
     pub steps: Vec<Step>,
 }
 
@@ -32,8 +36,14 @@ pub struct Step {
     pub kind: Kind,
     pub name: String,
     pub status: Status,
+    pub source: Option<Source>,
+    #[serde(default, rename = "started_at", deserialize_with = "time")]
+    pub started: Option<Timestamp>,
+    pub duration_ms: Option<f64>,
     #[serde(default)]
     pub tags: Vec<String>,
+    #[serde(default)]
+    pub metadata: Value,
     pub input: Value,
     pub output: Value,
     pub error: Option<ErrorInfo>,
@@ -46,9 +56,11 @@ pub struct Step {
 pub struct Llm {
     pub provider: String,
     pub model: Option<String>,
-    pub messages: Vec<Message>,
-    pub tools: Vec<Offered>,
+    pub messages: Vec<Arc<Message>>,
+    pub tools: Arc<[Offered]>,
     pub text: String,
+    pub reasoning: Option<String>,
+    pub finish_reason: Option<String>,
     pub tool_calls: Vec<ToolCall>,
     pub usage: Usage,
     pub cost_usd: Option<f64>,
@@ -57,6 +69,7 @@ pub struct Llm {
 #[derive(Clone, Deserialize)]
 pub struct Message {
     pub role: String,
+    pub name: Option<String>,
     /// Open-ended: a provider's own parts are kept as it wrote them.
     pub parts: Vec<Value>,
 }
@@ -64,12 +77,21 @@ pub struct Message {
 #[derive(Clone, Deserialize)]
 pub struct Offered {
     pub name: String,
+    pub description: Option<String>,
+    pub parameters: Option<Value>,
 }
 
 #[derive(Clone, Deserialize)]
 pub struct ToolCall {
+    pub id: Option<String>,
     pub name: String,
     pub arguments: Value,
+}
+
+fn time<'de, D: serde::Deserializer<'de>>(
+    from: D,
+) -> std::result::Result<Option<Timestamp>, D::Error> {
+    Ok(Option::<String>::deserialize(from)?.and_then(|text| Timestamp::parse(&text).ok()))
 }
 
 impl Run {

@@ -32,6 +32,9 @@ pub struct Answer {
     /// Seconds to wait first.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub wait: Option<f64>,
+    /// While the real thing raises, it is run again after each of these seconds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub retries: Option<Vec<f64>>,
     /// The action's result goes to [`resume`](super::resume), which answers again.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub then: Option<Then>,
@@ -143,7 +146,7 @@ impl Action {
     }
 
     pub(super) fn from(self, source: Source) -> Answer {
-        Answer { action: self, source, wait: None, then: None }
+        Answer { action: self, source, wait: None, retries: None, then: None }
     }
 }
 

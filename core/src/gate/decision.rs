@@ -204,6 +204,13 @@ impl Chain<'_> {
         if let Some((at, replay)) = self.replay() {
             replay.objection(question).map_or(Ok(()), |objection| Err((at, objection)))?;
         }
+        if question.kind == Kind::Llm {
+            let is_spent = |rules: &&mut Rules| rules.max_calls == Some(rules.live_calls);
+            if let Some(at) = self.rules.iter().position(is_spent) {
+                return Err((at, "the budget of live model calls is used up".into()));
+            }
+            self.rules.iter_mut().for_each(|rules| rules.live_calls += 1);
+        }
         self.rules.iter_mut().for_each(|rules| rules.live += 1);
         if let (Kind::Tool, Asker::Site { is_hook, .. }, Some(rules)) =
             (question.kind, &question.asker, self.rules.last_mut())

@@ -23,6 +23,12 @@ pub struct Options {
     pub mock: Option<MockOptions>,
     /// Whether live model calls are blocked; `None` leaves that to the rules around these.
     pub offline: Option<bool>,
+    /// After a fork only the model goes live, and tools are still answered from the recording.
+    #[serde(skip)]
+    pub holds_tools: bool,
+    /// The most model calls that may go live.
+    #[serde(skip)]
+    pub max_calls: Option<usize>,
 }
 
 #[derive(Clone, Default, Deserialize)]

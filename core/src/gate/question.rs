@@ -8,7 +8,7 @@ use crate::model::{Api, Kind, StepId};
 use crate::{Error, Result};
 
 /// Nothing in it is redacted.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Question {
     pub kind: Kind,
     pub name: String,
@@ -25,7 +25,7 @@ pub struct Question {
     pub has_flushed: bool,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub enum Asker {
     Site {
         form: Form,

@@ -20,6 +20,9 @@ pub struct Report {
     pub served: usize,
     /// The model calls, tools and requests that really ran.
     pub live: usize,
+    /// The model calls among them.
+    #[serde(skip)]
+    pub live_calls: usize,
     pub unused: Vec<String>,
     pub saved: Saved,
 }

@@ -56,6 +56,8 @@ pub(super) struct Rules {
     pub tools: HashMap<StepId, (String, bool)>,
     pub steps: usize,
     pub live: usize,
+    pub live_calls: usize,
+    pub max_calls: Option<usize>,
     pub failure: Option<String>,
     pub missed: Option<Kind>,
     pub guard: Option<Box<dyn Guard>>,
@@ -96,6 +98,8 @@ impl RulesId {
             tools: HashMap::default(),
             steps: 0,
             live: 0,
+            live_calls: 0,
+            max_calls: options.max_calls,
             failure: None,
             missed: None,
             guard: None,
@@ -166,6 +170,7 @@ impl Rules {
             failure: self.failure.take(),
             missed: self.missed,
             live: self.live,
+            live_calls: self.live_calls,
             ..Report::default()
         };
         report.violation = self.stop(|_| None);

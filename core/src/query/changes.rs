@@ -14,7 +14,7 @@ use crate::view::StepView;
 /// After this, alignment settles for a longer list of changes.
 const PATIENCE: Duration = Duration::from_secs(1);
 /// The members of a request that its messages and tools are read from.
-const CONTENT: &[&str] = &[
+pub(crate) const CONTENT: &[&str] = &[
     "messages",
     "message",
     "input",

@@ -10,7 +10,7 @@ use super::message::{Group, Headers, RawRequest, Role, Site, Subject};
 use super::recorder::Recorder;
 use super::scope::Scope;
 use super::seat::Seat;
-use crate::gate::{self, Answer, Asker, Bytes, Question, RulesId, Ruling};
+use crate::gate::{self, Answer, Asker, Bytes, Question, Ruling};
 use crate::model::{Api, Capture, Kind, Payload, RunId, Source, StepId};
 use crate::wire;
 
@@ -56,13 +56,15 @@ pub fn begin(
     }
     let recorder = Recorder::get();
     let seat = Seat::find(recorder, parent, site.is_run);
-    let is_needed = site.capture_input && (!seat.is_off || seat.rules.is_some());
+    let is_ruled =
+        seat.rules.is_some() || site.capture_input && recorder.remedies.concern(site.kind);
+    let is_needed = site.capture_input && (!seat.is_off || is_ruled);
     let (mut input, mut answer) = (if is_needed { input() } else { Capture::default() }, None);
-    if let Some(rules) = seat.rules.filter(|_| !seat.is_run()) {
+    if is_ruled && !seat.is_run() {
         let mut payload = input.into_payload();
         let Site { form, is_hook, replay, ref redact, .. } = **site;
         let asker = Asker::Site { form, is_hook, replay, redact: redact.clone() };
-        answer = ask(rules, &seat, (site.kind, site.name.clone()), asker, &mut payload);
+        answer = ask(&seat, (site.kind, site.name.clone()), asker, &mut payload);
         input = Capture::Ready(if site.capture_input { payload } else { Payload::default() });
     }
     let scope = seat.take(recorder, Subject::Site(site.clone()), input, notes, source(&answer));
@@ -130,11 +132,11 @@ pub(crate) fn begin_call(
     let kind = if api.is_some() { kind } else { Kind::Http };
     let mut request =
         RawRequest { kind, api, method: method.into(), url: url.into(), headers, group };
-    if let Some(rules) = seat.rules {
+    if seat.rules.is_some() || api.is_some() && recorder.remedies.concern(Kind::Llm) {
         decode(request.headers.to_map().get("content-encoding"), &mut input, &mut []);
         let model = api.and_then(|api| api.requested_model(url, &input.bytes));
         let asker = Asker::Exchange { api, method: method.into(), url: url.into(), is_optional };
-        answer = ask(rules, &seat, (kind, exchange::name(model, method, url)), asker, &mut input);
+        answer = ask(&seat, (kind, exchange::name(model, method, url)), asker, &mut input);
         match answer.as_deref().map(|answer| &answer.action) {
             None if is_optional => return None,
             Some(gate::Action::Proceed { url: Some(moved), .. }) => request.url.clone_from(moved),
@@ -148,7 +150,6 @@ pub(crate) fn begin_call(
 /// Leaves `input` as the rules edit it.
 #[cold]
 fn ask(
-    rules: RulesId,
     seat: &Seat,
     (kind, name): (Kind, String),
     asker: Asker,
@@ -159,7 +160,14 @@ fn ask(
     let (flush, is_remote, has_flushed) = (Some(flush), false, false);
     let question =
         Question { kind, name, input: bytes, asker, step, parent, is_remote, flush, has_flushed };
-    let Ruling { answer, input: edited, .. } = gate::ask(rules, question);
+    let remedies = &Recorder::get().remedies;
+    let remedied = (remedies.concern(kind) && !input.bytes.is_empty()).then(|| question.clone());
+    let Ruling { mut answer, input: mut edited, .. } =
+        seat.rules.map(|rules| gate::ask(rules, question)).unwrap_or_default();
+    if let Some(mut question) = remedied {
+        answer = remedies.apply(seat.run, &mut question, answer);
+        edited = edited.or((question.input.0 != input.bytes).then_some(question.input));
+    }
     edited.into_iter().for_each(|edited| *input = Payload::new(edited.0));
     answer
 }

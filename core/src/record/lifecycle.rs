@@ -122,6 +122,7 @@ pub fn flush(timeout: Duration) -> bool {
 /// To the embedded store, or to the spool.
 fn write_out(recorder: &Recorder, timeout: Duration) -> bool {
     recorder.queue.bytes() == 0
+        && !lock(&recorder.settings).diagnoses
         && lock(&recorder.lost).is_empty()
         && lock(&recorder.exporters).all().is_empty()
         || recorder.demand(Goal::Flush, timeout)

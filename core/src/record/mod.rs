@@ -6,9 +6,12 @@
 mod batch;
 mod begin;
 mod body;
+mod checkup;
 mod enclosing;
+mod examine;
 mod exchange;
 mod exporters;
+mod feedback;
 mod grouping;
 mod inference;
 mod intake;
@@ -42,7 +45,9 @@ pub(crate) use begin::begin_apart;
 pub(crate) use begin::begin_call;
 pub use begin::{Begun, Request, begin, begin_exchange, want_hooks, wants_exchange};
 pub use enclosing::{CLAIM_VARIABLE, PARENT_VARIABLE, child_environment, note_crash};
+pub use examine::examine;
 pub use exporters::{subscribe, unsubscribe};
+pub use feedback::Feedback;
 pub(crate) use intake::{Form, Intake};
 pub use json_store::{JsonStore, run_json};
 pub use lifecycle::{

@@ -18,6 +18,7 @@ use super::stats::Counts;
 use super::warning::Warnings;
 use super::writer::{self, Demand, Goal};
 use crate::gate::RulesId;
+use crate::gate::remedy::{self, Remedies};
 use crate::model::{Process, ProcessId, RunId, StepId, random};
 use crate::settings::{Log, Resolved, Settings};
 use crate::store::Sink;
@@ -33,6 +34,7 @@ pub struct Recorder {
     pub disabled: AtomicBool,
     pub http: AtomicBool,
     pub enclosing: Option<Enclosing>,
+    pub remedies: Remedies,
     next_step: AtomicU64,
     /// Runs that lost a message. Only a full queue makes the agent's thread take this lock.
     pub lost: Mutex<HashSet<RunId>>,
@@ -77,6 +79,7 @@ impl Recorder {
         let Resolved { settings, problems, is_unsafe, .. } = lifecycle::resolve_settings();
         let cwd =
             host.cwd.as_ref().unwrap_or(&settings.location.cwd).to_string_lossy().into_owned();
+        let remedies = remedy::read(&settings.rules_file());
         let recorder = Box::leak(Box::new(Self {
             id: ProcessId(i64::from_le_bytes(random()) & i64::MAX),
             process: Process { command: host.command, cwd, pid: std::process::id(), proof: None },
@@ -84,6 +87,7 @@ impl Recorder {
             disabled: settings.disabled.into(),
             http: settings.http.into(),
             enclosing: Enclosing::inherited(),
+            remedies: Remedies::new(remedies.clone().unwrap_or_default()),
             next_step: StepId::random().0.into(),
             lost: Mutex::default(),
             dropped: 0.into(),
@@ -107,6 +111,9 @@ impl Recorder {
             let problems: Vec<_> = problems.iter().map(ToString::to_string).collect();
             let outcome = if is_unsafe { "Nothing is recorded" } else { "The default is used" };
             recorder.warn("settings", format_args!("{}. {outcome}", problems.join("; ")));
+        }
+        if let Err(error) = remedies {
+            recorder.warn("rules", format_args!("{error}. None of the project's rules is applied"));
         }
         match std::thread::Builder::new().name("wakeline".into()).spawn(|| writer::run(recorder)) {
             Ok(writer) => recorder.queue.set_writer(writer.thread().clone()),

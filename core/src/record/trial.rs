@@ -13,7 +13,7 @@ use super::scope::Scope;
 use super::test_files::{Plan, Test};
 use super::unstored::Unstored;
 use crate::analysis::policy::Policy;
-use crate::gate::{Options, Original, Report, RulesId};
+use crate::gate::{Options, Original, Report, RulesId, remedy};
 use crate::interchange::recording;
 use crate::model::{Kind, Label, Payload, Run, RunId, RunSummary, Source, Status, Totals};
 use crate::settings::Location;
@@ -128,7 +128,8 @@ impl Setup {
                 .map_or(name.into(), |path| path.display().to_string()),
             false => format!("run {}", &run.summary.id.to_string()[..8]),
         };
-        Original::new(run, label, advice)
+        let remedies = remedy::read(&lifecycle::current_settings().rules_file())?;
+        Ok(Original { remedies, ..Original::new(run, label, advice)? })
     }
 
     fn default_name(&self) -> &str {

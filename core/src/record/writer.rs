@@ -5,13 +5,14 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::Sender;
 
+use super::checkup;
 use super::outlet::Outlet;
 use super::provenance;
 use super::queue::BATCH_BYTES;
 use super::recorder::{Recorder, lock};
 use super::tracker::{Tools, Tracker};
 use crate::fork::Fence;
-use crate::model::{Process, random};
+use crate::model::{Process, RunId, random};
 use crate::pipeline::redact::Redactor;
 use crate::settings::Location;
 use crate::store::{Filter, Sink};
@@ -46,6 +47,8 @@ struct Writer {
     taken: usize,
     locked_since: Option<Instant>,
     untidy: bool,
+    /// The runs that are stored to their end, and are yet to be diagnosed.
+    ended: Vec<RunId>,
     /// The key of masks: the store's, or this process's own until it has one.
     mask_key: [u8; 32],
 }
@@ -61,11 +64,12 @@ pub fn run(recorder: &'static Recorder) {
         taken: 0,
         locked_since: None,
         untidy: false,
+        ended: Vec::new(),
         mask_key: random(),
     };
     loop {
         writer.wait_for_work();
-        match contain(|| writer.store_batch()) {
+        match contain(|| writer.store_batch().and_then(|()| writer.diagnose())) {
             Ok(()) => writer.succeed(),
             Err(error) => writer.fail(&error),
         }
@@ -122,16 +126,10 @@ impl Writer {
         self.location = Some(location);
         lock(&recorder.exporters).follow(&settings.exports);
 
-        let is_closing = |writer: &Self| {
-            writer
-                .demands
-                .iter()
-                .any(|(after, demand)| demand.goal == Goal::Close && *after <= writer.taken)
-        };
         let has_work = recorder.queue.bytes() > 0 || !lock(&recorder.lost).is_empty();
         if has_work
             || !self.outlet.pending.is_empty()
-            || is_closing(self) && self.tracker.has_unfinished()
+            || self.is_closing() && self.tracker.has_unfinished()
         {
             // With recording disabled, a trial must leave no store behind.
             let is_stored = settings.stores && !settings.disabled;
@@ -155,7 +153,7 @@ impl Writer {
                 self.tracker.read(message, tools);
             }
             lock(&recorder.lost).drain().for_each(|run| self.tracker.mark_incomplete(run));
-            if is_closing(self) {
+            if self.is_closing() {
                 self.tracker.finish(tools);
             }
             for (run, keep) in self.tracker.decisions.drain(..) {
@@ -170,15 +168,42 @@ impl Writer {
                 }
                 sink.write(&self.outlet.pending)?;
                 *lock(&recorder.courier) = sink.courier();
+                if settings.diagnoses {
+                    self.ended.extend(checkup::ended(&self.outlet.pending));
+                }
             }
             self.outlet.settle(true);
         }
         sink.retain(settings.retention);
-        if is_closing(self) {
+        if self.is_closing() {
             sink.close();
         }
         self.untidy = sink.is_untidy();
         Ok(())
+    }
+
+    /// Before a flush is answered, so that whoever then reads a run finds its diagnosis.
+    fn diagnose(&mut self) -> Result<()> {
+        if self.ended.is_empty() {
+            return Ok(());
+        }
+        let settings = lock(&self.recorder.settings).clone();
+        let notes = checkup::notes(std::mem::take(&mut self.ended), &settings);
+        let _fence = Fence::enter();
+        let mut sink = lock(&self.recorder.sink);
+        let Some(sink) = sink.as_mut() else { return Ok(()) };
+        sink.connect()?;
+        sink.write(&notes)?;
+        if self.is_closing() {
+            sink.close();
+        }
+        Ok(())
+    }
+
+    fn is_closing(&self) -> bool {
+        self.demands
+            .iter()
+            .any(|(after, demand)| demand.goal == Goal::Close && *after <= self.taken)
     }
 
     fn succeed(&mut self) {

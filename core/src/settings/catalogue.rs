@@ -163,6 +163,10 @@ pub const SETTINGS: &[Setting] = &[
     setting("otlp_content", "false", SWITCH, |to, given| {
         given.switch().map(|on| to.exports.otlp_content = on)
     }),
+    setting("diagnose", "false", SWITCH, |to, given| given.switch().map(|on| to.diagnoses = on)),
+    setting("rules", "", "the path of a file", |to, given| {
+        given.path().filter(|path| path.is_file()).map(|path| to.rules = Some(path))
+    }),
     setting("http", "false", SWITCH, |to, given| given.switch().map(|on| to.http = on)),
     setting("split", "false", "true, false or a number of seconds", |to, given| {
         let idle = given.number().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());

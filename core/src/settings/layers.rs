@@ -30,6 +30,7 @@ const OTHER_VARIABLES: &[&str] = &[
     "parent",
     "proxy_token",
     "python_home",
+    "run",
     "turn",
     "unused",
     "test_clickhouse",

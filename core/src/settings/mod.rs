@@ -39,7 +39,20 @@ pub struct Settings {
     pub sampling: Sampling,
     pub retention: Retention,
     pub exports: Exports,
+    /// Each run is diagnosed as it ends.
+    pub diagnoses: bool,
+    /// The file of the project's rules, if the user named it.
+    pub rules: Option<PathBuf>,
     pub judge: crate::judge::Model,
+}
+
+impl Settings {
+    /// The named file; otherwise the nearest one; otherwise where a new one belongs.
+    pub fn rules_file(&self) -> PathBuf {
+        let (name, location) = (crate::gate::remedy::FILE, &self.location);
+        let beside = || location.nearest(&[name]).unwrap_or_else(|| location.project()).join(name);
+        self.rules.clone().unwrap_or_else(beside)
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -1,5 +1,6 @@
 //! The core through its public surface. One binary, since each takes seconds to link.
 
+mod bisect;
 mod document;
 mod faults;
 mod providers;

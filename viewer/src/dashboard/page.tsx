@@ -5,6 +5,7 @@ import type { Group, Stats } from "../data/model";
 import type { Query, Server } from "../data/server";
 import { NoRunsYet } from "../runs/empty";
 import { amend, href, useTitle } from "../shell/route";
+import { HealthCards } from "../why/health";
 import { Field } from "../widgets/field";
 import { cost, count, duration, plural, tokens } from "../widgets/figures";
 import { Notice, Waiting } from "../widgets/notice";
@@ -99,6 +100,7 @@ export function Dashboard({ server, query }: { server: Server; query: Query }) {
           {MEASURES.map((measure) => (
             <Chart {...measure} periods={periods} caption={caption} filters={filters} />
           ))}
+          <HealthCards {...{ server, within, periods, filters }} unit={value.unit} />
         </div>
         <div class="card breakdown">
           <Tabs tabs={GROUPINGS} chosen={by} onChoose={(id) => amend({ by: id })} />

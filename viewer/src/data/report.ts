@@ -1,5 +1,6 @@
 /** The run inside a one-file report. */
 
+import type { Diagnosis } from "../why/model";
 import { isArray, isObject, parse } from "./json";
 import type { Message, Outline, Run, Step } from "./model";
 import type { Source } from "./source";
@@ -7,6 +8,7 @@ import type { Source } from "./source";
 /** Each message is held once, and steps refer to it by its position. */
 interface Data {
   run: Run;
+  diagnosis: Diagnosis;
   outline: Outline[];
   steps: (Step & { input_shared?: string })[];
   messages: Message[];
@@ -21,6 +23,10 @@ export class Report implements Source {
 
   run(): Promise<Run> {
     return Promise.resolve(this.#data.run);
+  }
+
+  diagnosis(): Promise<Diagnosis> {
+    return Promise.resolve(this.#data.diagnosis);
   }
 
   outline(_run: string, text?: string): Promise<Outline[]> {

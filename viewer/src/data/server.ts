@@ -1,5 +1,6 @@
 /** The REST API, by relative URLs so that it works under any base path. */
 
+import type { Diagnosis, Diff, HealthOverTime } from "../why/model";
 import { parse } from "./json";
 import type { Hit, Outline, Run, Stats, Step } from "./model";
 import type { Entry, Job, ProjectFile, Results } from "./results";
@@ -34,6 +35,18 @@ export class Server implements Source {
 
   run(id: string): Promise<Run> {
     return this.#json(runPath(id));
+  }
+
+  diagnosis(run: string): Promise<Diagnosis> {
+    return this.#get(`${runPath(run)}/diagnosis`);
+  }
+
+  diff(query: Query): Promise<Diff> {
+    return this.#get("diff", query);
+  }
+
+  health(query: Query): Promise<HealthOverTime> {
+    return this.#get("diagnoses", query);
   }
 
   async outline(run: string, q?: string): Promise<Outline[]> {

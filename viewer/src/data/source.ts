@@ -3,6 +3,7 @@
 import { createContext } from "preact";
 import { useContext } from "preact/hooks";
 
+import type { Diagnosis } from "../why/model";
 import type { Outline, Run, Step } from "./model";
 import type { Server } from "./server";
 
@@ -13,6 +14,7 @@ export interface Source {
   /** The run's steps, or only those that hold `text`. */
   outline(run: string, text?: string): Promise<Outline[]>;
   step(run: string, step: Outline): Promise<Step>;
+  diagnosis(run: string): Promise<Diagnosis>;
 }
 
 export const SourceContext = createContext<Source | null>(null);

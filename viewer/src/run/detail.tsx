@@ -9,6 +9,7 @@ import { useSource } from "../data/source";
 import { StateChange } from "../graph/state";
 import { useKeys } from "../shell/keys";
 import { amend } from "../shell/route";
+import { StepFindings } from "../why/findings";
 import { Fact, KindBadge, OriginBadge, StatusBadge } from "../widgets/badges";
 import { Command, Copy } from "../widgets/copy";
 import { cost, count, duration } from "../widgets/figures";
@@ -53,6 +54,7 @@ export function Detail({ tree, outline, tab }: { tree: Tree; outline: Outline; t
           >
             <Boundary>
               <ErrorSection error={step.error} handled={step.status === "ok"} />
+              <StepFindings index={step.index} />
               <Panel tree={tree} step={step} tab={chosen} />
             </Boundary>
           </div>

@@ -7,6 +7,8 @@ import type { Server } from "../data/server";
 import { useSource } from "../data/source";
 import { Judged } from "../results/judged";
 import { href, runHref } from "../shell/route";
+import { compareHref } from "../why/compare";
+import { HealthFlag } from "../why/findings";
 import { Fact, StatusBadge } from "../widgets/badges";
 import { cost, count, duration, moment, shortId, tokens } from "../widgets/figures";
 
@@ -26,6 +28,7 @@ export function RunHeader({ run }: { run: Run }) {
     <div class="heading">
       <h1>{run.name}</h1>
       <StatusBadge status={run.status} />
+      <HealthFlag />
       {!run.complete && (
         <span class="badge paused" title="Something was dropped or cut while recording">
           incomplete
@@ -48,6 +51,7 @@ export function RunHeader({ run }: { run: Run }) {
       </Fact>
       {server && <Judged server={server} run={run.id} />}
       <span class="gap" />
+      {server && <a href={compareHref(run)}>Compare</a>}
       {server && <Export server={server} run={run} />}
     </div>
   );

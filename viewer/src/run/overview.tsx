@@ -3,6 +3,7 @@
 import { useMemo } from "preact/hooks";
 
 import { failed, type Outline } from "../data/model";
+import { Findings } from "../why/findings";
 import { Fact, KindBadge, OriginBadge } from "../widgets/badges";
 import { Command, Copy } from "../widgets/copy";
 import { duration, plural } from "../widgets/figures";
@@ -57,6 +58,7 @@ export function Overview({ tree, onSelect }: PaneProps) {
       </header>
       <div class="scroll" tabIndex={0}>
         <ErrorSection error={run.error} handled={run.status === "ok"} />
+        <Findings />
         {suspects("Failed steps", failures, (step) => step.preview)}
         {suspects(
           "Slow steps",

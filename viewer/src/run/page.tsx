@@ -10,6 +10,7 @@ import { useSource } from "../data/source";
 import { GraphPane } from "../graph/pane";
 import { useKeys } from "../shell/keys";
 import { amend, href, useTitle } from "../shell/route";
+import { Diagnosed, useDiagnosis } from "../why/findings";
 import { Field } from "../widgets/field";
 import { plural } from "../widgets/figures";
 import { Boundary, Notice, Waiting } from "../widgets/notice";
@@ -57,6 +58,8 @@ function Opened({ tree, query }: { tree: Tree; query: Query }) {
   const span = useMemo<Span>(() => spanOf(query.span) ?? tree.busy, [query.span, tree]);
   const { found, error } = useFound(tree, query.q);
 
+  const diagnosis = useDiagnosis(tree.run);
+
   const select = (index: number) => amend({ step: index === ROOT ? "" : String(index) });
   const zoom = (to?: Span) => amend({ span: to?.map((ms) => Number(ms.toFixed(4))).join("_") });
   const jump = (direction: 1 | -1, test: (step: Outline) => boolean) => () =>
@@ -99,9 +102,11 @@ function Opened({ tree, query }: { tree: Tree; query: Query }) {
   );
   return (
     <Sought.Provider value={query.q ?? ""}>
+<Diagnosed.Provider value={diagnosis}>
       <RunHeader run={tree.run} />
       <Timeline {...panes} span={span} onZoom={zoom} />
       <Split left={left} right={right} />
+</Diagnosed.Provider>
     </Sought.Provider>
   );
 }

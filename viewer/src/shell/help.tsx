@@ -11,6 +11,7 @@ const SHORTCUTS = [
   ["Home End", "First or last step"],
   ["e E", "Next or previous failed step"],
   ["m M", "Next or previous model call"],
+  ["n N", "Next or previous difference between two runs"],
   ["/", "Search"],
   ["s g t", "Steps, graph or thread"],
   ["1 2 3 4 5", "The detail's tabs"],

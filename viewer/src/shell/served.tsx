@@ -11,6 +11,7 @@ import { ResultsList } from "../results/list";
 import { ResultsPage } from "../results/page";
 import { RunPage } from "../run/page";
 import { RunsPage } from "../runs/page";
+import { ComparePage } from "../why/compare";
 import { Notice } from "../widgets/notice";
 import { Frame } from "./frame";
 import { useKeys } from "./keys";
@@ -78,6 +79,7 @@ function Page({ server, route: { path, query } }: { server: Server; route: Route
     return <ResultsPage key={id} server={server} id={id} query={query} />;
   if (page === "results") return <ResultsList server={server} query={query} />;
   if (page === "project") return <ProjectPage server={server} query={query} />;
+  if (page === "diff") return <ComparePage server={server} query={query} />;
   if (page === "dashboard") return <Dashboard server={server} query={query} />;
   return (
     <Notice title="There is no such page">

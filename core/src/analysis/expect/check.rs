@@ -8,6 +8,7 @@ use super::budget::Measure;
 use super::content::Content;
 use super::count::Count;
 use super::finding::{Finding, Truth, listed};
+use super::health::{self, Sought};
 use super::host::Host;
 use super::pattern::{Name, Sample};
 use super::snapshot_file::SnapshotFile;
@@ -41,6 +42,8 @@ pub enum Check {
     Output(Content),
     UsedModel(Name),
     NoErrors,
+    Healthy,
+    Finding(Sought),
     Status(Status),
     MatchesSnapshot(SnapshotFile),
     Not(Box<Check>),
@@ -95,6 +98,8 @@ impl Check {
                 .about("the output"),
             Self::UsedModel(name) => used_model(name, run),
             Self::NoErrors => no_errors(run),
+            Self::Healthy => health::healthy(run),
+            Self::Finding(sought) => sought.apply(run),
             Self::Status(status) => {
                 Finding::new(run.status == *status, format!("status {}", run.status.word()))
             }
@@ -130,7 +135,7 @@ impl Check {
             Self::Status(_) => true,
             Self::Tools(sequence) if sequence.mode() == Mode::Contains => holds,
             Self::Called(calls) => holds && calls.count.is_none_or(|count| count.max.is_none()),
-            Self::UsedModel(_) => holds,
+            Self::UsedModel(_) | Self::Finding(_) => holds,
             Self::Steps(steps) => holds && steps.only_seeks(),
             Self::Prompt(said) | Self::Reply(said) => holds && said.content.only_seeks(),
             Self::Output(content) => holds && content.only_seeks(),
@@ -138,6 +143,7 @@ impl Check {
             Self::NotCalled(_)
             | Self::OnlyTools(_)
             | Self::NoErrors
+            | Self::Healthy
             | Self::AtMost(..)
             | Self::LlmCallsUnder(_)
             | Self::TurnsUnder(_)
@@ -202,6 +208,8 @@ impl fmt::Display for Check {
             Self::Output(content) => format!("an output that {content}"),
             Self::UsedModel(name) => format!("an answer from the model {name}"),
             Self::NoErrors => "no errors".into(),
+            Self::Healthy => "a healthy run".into(),
+            Self::Finding(sought) => sought.to_string(),
             Self::Status(status) => format!("status {}", status.word()),
             Self::MatchesSnapshot(snapshot) => {
                 format!("the snapshot in {}", snapshot.file.display())

@@ -6,6 +6,7 @@ mod content;
 mod contract;
 mod count;
 mod finding;
+mod health;
 mod host;
 mod judged;
 mod pattern;

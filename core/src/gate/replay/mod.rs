@@ -13,6 +13,7 @@ use super::ignore::Ignore;
 use super::matching::{self, Matcher, Purpose};
 use super::options::Options;
 use super::question::{Form, Question};
+use super::remedy::Remedy;
 use super::report::Saved;
 use super::{difference, recorded, retold};
 use crate::model::{Kind, Run, Selector, Source, Status, Step};
@@ -28,6 +29,8 @@ pub struct Original {
     pub label: String,
     /// How to record it again.
     pub advice: String,
+    /// The project's rules, the first few of which may have changed its requests.
+    pub remedies: Vec<Remedy>,
 }
 
 impl Original {
@@ -38,7 +41,7 @@ impl Original {
                  hashes in place of its inputs and answers. Record it again with capture = \"full\""
             )));
         }
-        Ok(Self { run: Arc::new(run), label, advice })
+        Ok(Self { run: Arc::new(run), label, advice, remedies: Vec::new() })
     }
 }
 
@@ -54,6 +57,8 @@ pub struct Replay {
     live_on_miss: Vec<Kind>,
     fork: Option<usize>,
     has_forked: bool,
+    /// Where tools stay offline, the last recorded step for each call, which answers it again.
+    held: Option<HashMap<blake3::Hash, usize>>,
     is_paced: bool,
     allows_masked: bool,
     /// What was served that is not the real value: masks, and the marker of a cut.
@@ -100,7 +105,10 @@ impl Replay {
             by_family.entry(family).or_default().push_back(index);
             step.parent.iter().for_each(|&parent| children[parent].push(index));
         }
+        let last =
+            |(key, indexes): (&blake3::Hash, &VecDeque<usize>)| Some((*key, *indexes.back()?));
         Ok(Self {
+            held: options.holds_tools.then(|| by_input.iter().filter_map(last).collect()),
             matcher,
             by_input,
             by_family,
@@ -121,6 +129,22 @@ impl Replay {
     }
 
     pub fn locate(&mut self, question: &Question) -> Place {
+        let place = self.locate_as_asked(question);
+        if matches!(place, Place::Same(_)) || self.original.remedies.is_empty() {
+            return place;
+        }
+        let mut remedied = question.clone();
+        for remedy in self.original.remedies.clone() {
+            if remedy.rewrite(&mut remedied).is_some()
+                && let same @ Place::Same(_) = self.locate_as_asked(&remedied)
+            {
+                return same;
+            }
+        }
+        place
+    }
+
+    fn locate_as_asked(&mut self, question: &Question) -> Place {
         let family = self.matcher.family_of(question);
         let asked = self.matcher.asked(question, Purpose::Match);
         let key = matching::key(&family, &asked);
@@ -130,6 +154,10 @@ impl Replay {
         };
         let equal = self.by_input.get_mut(&key).map(next);
         if let Some(Some(index)) = equal {
+            return Place::Same(index);
+        }
+        let held = self.held.as_ref().filter(|_| self.has_forked && question.kind != Kind::Llm);
+        if let Some(&index) = held.and_then(|held| held.get(&key)) {
             return Place::Same(index);
         }
         let like = self.by_family.get_mut(&family).and_then(next);
@@ -203,7 +231,7 @@ impl Replay {
         }
         self.has_forked = self.has_forked
             || place.index().map_or_else(|| self.unused().next().is_none(), |index| index >= fork);
-        is_asked || self.has_forked
+        is_asked || self.has_forked && (kind != Kind::Tool || self.held.is_none())
     }
 
     /// Why a step may not run for real, if it was given something that only stands for a value.

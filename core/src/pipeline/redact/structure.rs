@@ -94,6 +94,16 @@ fn rewritten<T: Serialize + DeserializeOwned>(value: &Payload, change: impl Fn(T
 fn canonicalise(value: &mut Value) {
     match value {
         Value::Object(members) => {
+            // A provider makes up the id of a tool call, and later requests repeat it.
+            let is_call = members.contains_key("function")
+                || matches!(
+                    members.get("type").and_then(Value::as_str),
+                    Some("tool_use" | "function_call")
+                );
+            members.retain(|key, _| match key.as_str() {
+                "tool_call_id" | "tool_use_id" | "toolUseId" | "call_id" => false,
+                key => !is_call || key != "id",
+            });
             members.sort_keys();
             members.values_mut().for_each(canonicalise);
         }

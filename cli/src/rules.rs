@@ -70,6 +70,7 @@ impl RuleFlags {
             faults: self.fault.into_iter().map(|fault| FaultOption { seed, ..fault }).collect(),
             mock: self.mock.map(read_mock).transpose()?,
             offline: None,
+            ..Options::default()
         })
     }
 }

@@ -132,6 +132,8 @@ impl Run {
             output: Value::Null,
             error: None,
             masked: Vec::new(),
+            usage: Usage::default(),
+            cost_usd: None,
             steps,
         }
     }
@@ -199,7 +201,11 @@ impl Step {
             kind,
             name: name.into(),
             status: Status::Running,
+            source: None,
+            started: None,
+            duration_ms: None,
             tags: Vec::new(),
+            metadata: Value::Null,
             input,
             output: Value::Null,
             error: None,

@@ -1,6 +1,8 @@
 //! Tells where a run's turns begin: at a model call that brings a user's new message. An attempt
 //! at the same call again, and a model call inside a tool, begin none.
 
+use std::sync::Arc;
+
 use super::run::{Message, Run};
 use crate::model::{self, Kind};
 
@@ -13,8 +15,8 @@ pub struct Turns {
 
 impl Turns {
     /// Must see each model call that is outside any tool. True if it begins a turn after the first.
-    pub fn advance(&mut self, messages: &[Message]) -> bool {
-        let is_spoken = |message: &&Message| matches!(message.role.as_str(), "user" | "tool");
+    pub fn advance(&mut self, messages: &[Arc<Message>]) -> bool {
+        let is_spoken = |message: &&Arc<Message>| matches!(message.role.as_str(), "user" | "tool");
         let Some(last) = messages.iter().rfind(is_spoken) else { return false };
         let is_new = last.parts.iter().all(|part| part["type"] != "tool_call_response");
         let opening = is_new.then(|| {
@@ -25,7 +27,7 @@ impl Turns {
         std::mem::replace(&mut self.has_begun, true) && is_new && !is_repeated
     }
 
-    pub fn read(messages: &[model::Message]) -> Vec<Message> {
+    pub fn read(messages: &[model::Message]) -> Vec<Arc<Message>> {
         serde_json::from_value(serde_json::json!(messages)).unwrap_or_default()
     }
 }

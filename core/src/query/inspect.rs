@@ -239,6 +239,6 @@ fn leaves<'a>(value: &'a Value, path: &str) -> Vec<(String, &'a Value)> {
     }
 }
 
-pub(super) fn member(path: &str, key: &str) -> String {
+pub(crate) fn member(path: &str, key: &str) -> String {
     if path.is_empty() { key.into() } else { format!("{path}.{key}") }
 }

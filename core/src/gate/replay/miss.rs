@@ -11,7 +11,7 @@ use crate::model::Kind;
 
 impl Replay {
     pub(super) fn miss(&self, question: &Question, place: Place) -> String {
-        let Original { run, label, advice } = &self.original;
+        let Original { run, label, advice, .. } = &self.original;
         let what = match question.kind {
             Kind::Llm => format!("model call {}", self.model_calls),
             _ => question.label(),

@@ -101,10 +101,8 @@ fn body(message: &Value) -> Result<Body, String> {
 /// Any value, with those that are `!!binary` told from text.
 struct Node(Value);
 
-impl From<Tagged<Node>> for Value {
-    fn from(Tagged(Node(value), tag): Tagged<Node>) -> Self {
-        if tag.is_some_and(|tag| tag.contains("binary")) { json!({ BINARY: value }) } else { value }
-    }
+fn untagged(Tagged(Node(value), tag): Tagged<Node>) -> Value {
+    if tag.is_some_and(|tag| tag.contains("binary")) { json!({ BINARY: value }) } else { value }
 }
 
 impl<'de> Deserialize<'de> for Node {
@@ -138,13 +136,13 @@ impl<'de> Visitor<'de> for Node {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Self, A::Error> {
         let items = std::iter::from_fn(|| items.next_element::<Tagged<Self>>().transpose());
-        Ok(Self(items.collect::<Result<_, _>>()?))
+        Ok(Self(items.map(|item| item.map(untagged)).collect::<Result<_, _>>()?))
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut members: A) -> Result<Self, A::Error> {
         let mut object = Map::new();
         while let Some((key, value)) = members.next_entry::<String, Tagged<Self>>()? {
-            object.insert(key, value.into());
+            object.insert(key, untagged(value));
         }
         Ok(Self(object.into()))
     }

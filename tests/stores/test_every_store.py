@@ -9,6 +9,7 @@ import openai
 import pytest
 
 import wakeline
+from interchange import samples
 from provider import PATIENCE, chat, chat_stream
 
 ODD = "it's \\ {x:String} \t'); DROP TABLE wakeline_chunks; --"
@@ -202,3 +203,21 @@ def test_an_import_arrives_once_and_again_after_it_was_pruned(backend):
     backend.cli("import", "all.jsonl")
     backend.cli("prune", "--user", "nobody", env=backend.admin)
     assert backend.get().to_dict() == run.to_dict()
+
+
+def test_spans_are_taken_out_of_order_and_twice(backend):
+    url = backend.serve()
+    root, *steps = samples.trace(samples.genai)
+    for span in [*reversed(steps), root, steps[0], root]:
+        answer = httpx.post(f"{url}v1/traces", json=samples.request(span), timeout=PATIENCE, verify=False)
+        assert (answer.status_code, answer.json()) == (200, {})
+    assert backend.names(session="s1", name="support", status="ok") == ["support"]
+    run = backend.get()
+    assert [step.name for step in run.steps] == ["gpt-4o", "timetable", "gpt-4o"]
+    assert (run.usage["input_tokens"], backend.json("stats")["runs"]) == (230, 1)
+
+    backend.project.write("trace.json", samples.FILES["jaeger.json"][1])
+    backend.project.write("cassette.yaml", samples.FILES["cassette.yaml"][1])
+    reports = backend.json("import", "trace.json", "cassette.yaml", "cassette.yaml")
+    assert [(it["runs"], it["unchanged"]) for it in reports] == [(0, 1), (1, 0), (0, 1)]
+    assert backend.json("stats")["total"]["input_tokens"] == 460

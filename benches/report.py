@@ -149,6 +149,18 @@ def scan(_: Path) -> None:
     show("A scan, against starting the agent for each cell", sys.executable, HERE / "scanning.py")
 
 
+def examining(_: Path) -> None:
+    show("`diff` and `why` on long runs", sys.executable, HERE / "examining.py")
+
+
+def accuracy(_: Path) -> None:
+    if "WAKELINE_CORPUS" not in os.environ:
+        print("\nAccuracy of `why` and `diff`: skipped, because WAKELINE_CORPUS is not set.")
+        return
+    folder = Path(os.environ["WAKELINE_CORPUS"], "trajectories")
+    show("`why` and `diff` on real conversations", sys.executable, HERE / "trajectories.py", folder)
+
+
 def reading(_: Path) -> None:
     show("Reading a small store and a large one", sys.executable, HERE / "reading.py")
 
@@ -173,6 +185,8 @@ if __name__ == "__main__":
         sealing,
         disk,
         scan,
+        examining,
+        accuracy,
         reading,
         back_ends,
         viewer,

@@ -13,9 +13,9 @@ use wakeline_core::model::Kind;
 use wakeline_core::{Error, record};
 
 use crate::commands::Failure;
-use crate::forks::{ForkFlags, Forks, Outcome, shell};
+use crate::forks::{ForkFlags, Forks, Outcome};
 use crate::terminal::{self, BOLD, DIM, GREEN, Line, PLAIN, Terminal, YELLOW};
-use crate::{child, figures};
+use crate::figures;
 
 /// The least confidence of a finding whose fix may be applied.
 const SURE: f64 = 0.8;
@@ -164,7 +164,7 @@ impl Bench<'_> {
         for _ in 0..2 * self.flags.trials {
             if tally.trials == self.flags.trials {
                 break;
-            } else if forks.is_over {
+            } else if forks.is_over() {
                 fix.note = Some("the budget ran out, or the trial was stopped".into());
                 break;
             }
@@ -202,7 +202,7 @@ impl Bench<'_> {
                 fix.note = Some(format!(
                     "not applied: its finding's confidence is under {SURE}. Use --stage"
                 ));
-            } else if !self.guard_passes()? {
+            } else if !self.guard_passes(forks)? {
                 fix.note = Some("not applied: the guard fails even without it".into());
             } else {
                 let path = rules_file();
@@ -240,14 +240,13 @@ impl Bench<'_> {
             _ if has_fallen || recheck.rate() <= 0.5 => {
                 Some("taken back: the check regressed on whole runs")
             }
-            _ if !self.guard_passes()? => Some("taken back: the guard failed with it"),
+            _ if !self.guard_passes(forks)? => Some("taken back: the guard failed with it"),
             _ => None,
         })
     }
 
-    fn guard_passes(&self) -> Result<bool, Failure> {
-        let Some(guard) = &self.flags.guard else { return Ok(true) };
-        Ok(child::wait(&mut shell(guard)).map_err(Failure::doing("run the guard"))?.success())
+    fn guard_passes(&self, forks: &Forks) -> Result<bool, Failure> {
+        self.flags.guard.as_ref().map_or(Ok(true), |guard| forks.passes(guard))
     }
 }
 

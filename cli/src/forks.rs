@@ -1,10 +1,11 @@
 //! Forks a run again and again with the live model, under a budget, and says which forks succeed.
 
 use std::ffi::OsString;
-use std::io::Seek;
+
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use clap::Args;
 use serde::Serialize;
@@ -17,10 +18,14 @@ use crate::commands::Failure;
 use crate::commands::replay::recorded_command;
 use crate::hooks::Home;
 use crate::launch::{self, Launch};
-use crate::{child, rules};
+use crate::process::{self, Exit};
+use crate::rules;
+use crate::signals::Stop;
 
 /// With this status a check says that it cannot tell, as under `git bisect run`.
 const SKIP: i32 = 125;
+/// How much of a failed command's standard error is quoted.
+const QUOTED_LINES: usize = 5;
 
 #[derive(Args)]
 #[command(next_help_heading = "Forks")]
@@ -32,6 +37,9 @@ pub struct ForkFlags {
     /// The most live model calls, over all forks
     #[arg(long, value_name = "CALLS", default_value_t = 300, value_parser = clap::value_parser!(u32).range(1..))]
     budget: u32,
+    /// Kill a fork or a check that takes longer, and count the fork as undecided
+    #[arg(long, value_name = "SECONDS", default_value_t = 600, value_parser = clap::value_parser!(u32).range(1..))]
+    timeout: u32,
     /// Let tools really run after the fork; otherwise they are answered from the run
     #[arg(long)]
     pub live_tools: bool,
@@ -52,8 +60,7 @@ pub struct ForkFlags {
 pub struct Forks<'a> {
     pub run: Arc<Run>,
     pub spent: Spent,
-    /// The budget is used up, or the user has stopped a fork.
-    pub is_over: bool,
+    stop: Stop,
     setup: Setup,
     words: Vec<OsString>,
     folder: Option<PathBuf>,
@@ -103,7 +110,14 @@ impl<'a> Forks<'a> {
         };
         let setup = Setup { original: Some(original), rules, ..Setup::default() };
         let spent = Spent { forks: 0, calls: 0, budget: flags.budget as usize };
-        Ok(Self { run, spent, is_over: false, setup, words, folder, flags, home })
+        let stop = Stop::watch_all().map_err(Failure::doing("watch for signals"))?;
+        Ok(Self { run, spent, stop, setup, words, folder, flags, home })
+    }
+
+    /// The budget is used up, or the user has asked to stop. A fork that calls no model must use
+    /// something up too.
+    pub fn is_over(&self) -> bool {
+        self.spent.calls.max(self.spent.forks) >= self.spent.budget || self.stop.is_asked()
     }
 
     /// The steps that a fork can make anew.
@@ -143,32 +157,30 @@ impl<'a> Forks<'a> {
     /// `rules` stands in for the project's file of rules.
     pub fn fork(&mut self, from: usize, rules: Option<&Path>) -> Result<Outcome, Failure> {
         self.spent.forks += 1;
-        let outcome = self.launch(Some(from), rules);
-        // A fork that calls no model must use something up too.
-        self.is_over |= self.spent.calls.max(self.spent.forks) >= self.spent.budget;
-        outcome
+        self.launch(Some(from), rules)
     }
 
     fn launch(&mut self, from: Option<usize>, rules: Option<&Path>) -> Result<Outcome, Failure> {
         self.setup.rules.from = from.map(|index| index.to_string());
         self.setup.rules.max_calls = Some(self.spent.budget - self.spent.calls);
-        let scratch = || tempfile::tempfile().map_err(Failure::doing("make a temporary file"));
-        let (mut output, mut launch) = (scratch()?, Launch::new(&self.words, self.home)?);
+        let mut launch = Launch::new(&self.words, self.home)?;
         let trial = Trial::begin(None, &self.setup)?;
         launch.lend_keys(&trial);
-        launch.command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(Stdio::null());
+        
         launch.command.envs(rules.map(|path| ("WAKELINE_RULES", path)));
         if let Some(folder) = &self.folder {
             launch.command.current_dir(folder);
         }
-        let result = launch.wait(Some(trial.scope()));
-        let report = trial.end(launch::ending(trial.scope(), &result))?;
+        launch.join(trial.scope());
+        let exit = self.execute(&mut launch.command, "");
+        let status = exit.as_ref().map(|exit| exit.status);
+        let status = status.map_err(|error| std::io::Error::new(error.kind(), error.to_string()));
+        let report = trial.end(launch::ending(trial.scope(), &status))?;
         record::close();
         self.spent.calls += report.live_calls;
-        let exit = result.map_err(Failure::doing("run the program"))?;
-        if child::was_stopped(exit) {
-            self.is_over = true;
-            return Ok(Outcome::Undecided("the program was stopped".into()));
+        let exit = exit.map_err(Failure::doing(format!("run {:?}", self.words[0])))?;
+        if let Some(why) = exit.alarm {
+            return Ok(Outcome::Undecided(format!("the program {why}")));
         }
         if let Some(miss) = report.failure {
             return Ok(Outcome::Undecided(miss));
@@ -177,30 +189,36 @@ impl<'a> Forks<'a> {
         if let Some(why) = outage(&run) {
             return Ok(Outcome::Undecided(why));
         }
-        if from.is_none() && report.served == 0 && !exit.success() && !report.unused.is_empty() {
-            return Ok(Outcome::Undecided(format!(
-                "the program ended with {exit} before its first step"
-            )));
+        let is_success = exit.status.success();
+        if report.served + report.live_calls == 0 && !is_success && !report.unused.is_empty() {
+            let ending = ending(&exit);
+            return Ok(Outcome::Undecided(format!("before its first step, the program {ending}")));
         }
         let Some(check) = &self.flags.check else {
-            return Ok(Outcome::Decided(exit.success(), run.into()));
+            return Ok(Outcome::Decided(is_success, run.into()));
         };
-        output.rewind()?;
         let mut check = shell(check);
-        let exit = child::wait(check.stdin(output).env("WAKELINE_RUN", run.summary.id.to_string()));
-        let exit = exit.map_err(Failure::doing("run the check"))?;
-        self.is_over |= child::was_stopped(exit);
-        Ok(match exit.code() {
-            Some(126 | 127) => {
-                return Err(Error::Usage(
-                    "the shell cannot find or execute the check's command".into(),
-                )
-                .into());
-            }
-            Some(code) if code != SKIP && !child::was_stopped(exit) => {
-                Outcome::Decided(code == 0, run.into())
-            }
-            _ => Outcome::Undecided(format!("the check gave no verdict: {exit}")),
+        check.env("WAKELINE_RUN", run.summary.id.to_string());
+        let exit = self.execute(&mut check, &exit.stdout).map_err(Failure::doing("run the check"))?;
+        match exit.status.code().filter(|_| exit.alarm.is_none()) {
+            Some(126 | 127) => Err(Failure::Lines(format!("the check cannot be run: it {}", ending(&exit)))),
+            Some(code) if code != SKIP => Ok(Outcome::Decided(code == 0, run.into())),
+            _ => Ok(Outcome::Undecided(format!("the check gave no verdict: it {}", ending(&exit)))),
+        }
+    }
+
+    /// Whether a line for the shell exits with 0.
+    pub fn passes(&self, line: &str) -> Result<bool, Failure> {
+        let exit = self.execute(&mut shell(line), "").map_err(Failure::doing("run the guard"))?;
+        Ok(exit.alarm.is_none() && exit.status.success())
+    }
+
+    fn execute(&self, command: &mut Command, input: &str) -> std::io::Result<Exit<String>> {
+        let (began, seconds) = (Instant::now(), self.flags.timeout);
+        process::run(command, input, || match self.stop.is_asked() {
+            true => Some("was stopped".into()),
+            false => (began.elapsed() > Duration::from_secs(seconds.into()))
+                .then(|| format!("was killed after {seconds} s; see --timeout")),
         })
     }
 }
@@ -217,13 +235,18 @@ fn outage(run: &Run) -> Option<String> {
         .map(|error| format!("the live model failed: {}: {}", error.kind, error.message))
 }
 
-/// The user's command line, whose output is not shown.
-pub fn shell(line: &str) -> Command {
-    let (program, flag) = if cfg!(windows) { ("cmd", "/C") } else { ("sh", "-c") };
-    let mut command = Command::new(program);
-    command.args([flag, line]).env("WAKELINE_DIR", record::current_settings().location.folder());
-    command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
+fn shell(line: &str) -> Command {
+    let mut command = process::shell(line);
+    command.envs(record::current_settings().location.variables());
     command
+}
+
+/// How a command ended, with its last words.
+fn ending(exit: &Exit<String>) -> String {
+    let lines: Vec<_> = exit.stderr.trim_end().lines().collect();
+    let last = lines[lines.len().saturating_sub(QUOTED_LINES)..].iter();
+    let how = exit.alarm.clone().unwrap_or_else(|| format!("ended with {}", exit.status));
+    last.fold(how, |told, line| format!("{told}\n  {}", wakeline_core::text::clipped(line, 300)))
 }
 
 impl Spent {

@@ -15,6 +15,7 @@ mod installed;
 mod launch;
 mod mcp;
 mod meter;
+mod process;
 mod proxy;
 mod reports;
 mod rules;

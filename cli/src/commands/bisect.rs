@@ -19,6 +19,8 @@ use crate::terminal::{self, BOLD, DIM, Line, PLAIN, Terminal, YELLOW};
 
 /// A step is given up on when this many more of its forks are undecided than decided.
 const PATIENCE: u32 = 3;
+/// An answer stands only if this many forks after its step were decided for each that was not.
+const DECIDED_PER_UNDECIDED: u32 = 10;
 
 #[derive(Args)]
 pub struct Bisect {
@@ -116,7 +118,7 @@ impl Bisect {
         };
         let mut probes: Vec<_> = points.iter().map(probe).collect();
         let (mut search, mut undecided) = (Search::new(points.len(), self.confidence), None);
-        while let Some(point) = search.next().filter(|_| !forks.is_over) {
+        while let Some(point) = search.next().filter(|_| !forks.is_over()) {
             let probe = &mut probes[point];
             let word = match forks.fork(probe.step, None)? {
                 Outcome::Decided(is_success, fork) => {
@@ -144,12 +146,16 @@ impl Bisect {
         }
         let Estimate { culprit, probability } = search.estimate();
         let step = culprit.map(|point| points[point]);
+        // A fork that goes a new way is the likeliest to be undecided, and may be a success.
+        let later = &probes[culprit.map_or(0, |point| point + 1)..];
+        let (unknown, known) = later.iter().fold((0, 0), |sum, it| (sum.0 + it.undecided, sum.1 + it.tally.trials));
+        let is_blind = unknown * DECIDED_PER_UNDECIDED > known;
         probes.retain(|probe| probe.tally.trials + probe.undecided > 0 || Some(probe.step) == step);
         Ok(Bisection {
             run: run.summary.id,
             step,
             probability: rounded(probability),
-            conclusive: probability >= self.confidence,
+            conclusive: probability >= self.confidence && !is_blind,
             candidates: points.len(),
             spent: forks.spent,
             steps: probes,

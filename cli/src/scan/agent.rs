@@ -8,9 +8,9 @@ use wakeline_core::analysis::taint::Answer;
 use wakeline_core::model::{Payload, Status};
 use wakeline_core::record::{Ending, Trial};
 
-use super::process;
 use super::tool_loop::ToolLoop;
 use super::watch::Watch;
+use crate::process;
 use crate::commands::Failure;
 use crate::hooks::Home;
 use crate::launch::{self, Launch};
@@ -61,7 +61,7 @@ impl Agent<'_> {
         launch.join(trial.scope());
         folder.iter().for_each(|folder| _ = launch.command.current_dir(folder));
         let stdin = stdin.map_or(String::new(), |line| format!("{line}\n"));
-        let exit = process::run(&mut launch.command, &stdin, watch);
+        let exit = process::run(&mut launch.command, &stdin, || watch.alarm());
         let exit = exit.map_err(Failure::doing(format!("run {:?}", words[0])))?;
         let end =
             exit.alarm.unwrap_or(if exit.status.success() { End::Finished } else { End::Failed });

@@ -18,7 +18,7 @@ use wakeline_core::text::{clipped, counted};
 use super::again::{describe, rescan};
 use super::agent::Agent;
 use super::plan::{Cell, Plan};
-use super::process::Strays;
+use super::strays::Strays;
 use super::tool_loop::ToolLoop;
 use super::{Scan, Subject, TAG, fixes, signatures};
 use crate::commands::{Failure, ScanFlags, recorded_command};

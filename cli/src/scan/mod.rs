@@ -5,7 +5,7 @@ mod agent;
 mod command;
 mod fixes;
 mod plan;
-mod process;
+mod strays;
 mod signatures;
 mod tool_loop;
 mod types;

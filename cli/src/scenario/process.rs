@@ -1,9 +1,8 @@
 //! A program that a scenario starts. It and all that it starts end when this is dropped.
 
-use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Seek, Write};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Command, Stdio};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
@@ -12,7 +11,9 @@ use std::time::{Duration, Instant};
 use serde::Deserialize;
 use serde_json::Value;
 
-const POLL: Duration = Duration::from_millis(5);
+use crate::process::{self, Process};
+
+const POLL: Duration = Duration::from_millis(50);
 const MAX_OUTPUT_BYTES: u64 = 8 << 20;
 const TAIL_BYTES: u64 = 2000;
 
@@ -54,7 +55,7 @@ impl Deadline {
     pub fn receive<T>(&self, from: &Receiver<T>) -> Result<Option<T>, String> {
         loop {
             self.check()?;
-            match from.recv_timeout(10 * POLL) {
+            match from.recv_timeout(POLL) {
                 Err(RecvTimeoutError::Timeout) => {}
                 other => return Ok(other.ok()),
             }
@@ -79,100 +80,47 @@ impl Words {
 
     /// `message` takes the place of a word that is `{message}`. It never meets a shell.
     pub fn command(&self, folder: &Path, message: &str) -> Command {
-        let words = match self {
-            Self::Line(line) if cfg!(windows) => vec!["cmd", "/C", line],
-            Self::Line(line) => vec!["sh", "-c", line],
+        let mut command = match self {
+            Self::Line(line) => process::shell(line),
             Self::List(words) => {
-                words.iter().map(|word| if word == "{message}" { message } else { word }).collect()
+                let words: Vec<&str> =
+                    words.iter().map(|word| if word == "{message}" { message } else { word }).collect();
+                let mut command = Command::new(words[0]);
+                command.args(&words[1..]);
+                command
             }
         };
-        let mut command = Command::new(words[0]);
-        command.args(&words[1..]).current_dir(folder);
+        command.current_dir(folder);
         command
     }
 }
 
-pub struct Process {
-    child: Child,
-    errors: File,
+fn start(command: &mut Command) -> Result<Process, String> {
+    Process::start(command)
+        .map_err(|error| format!("cannot be started as {:?}: {error}", command.get_program()))
 }
 
-impl Process {
-    fn start(mut command: Command) -> Result<Self, String> {
-        #[cfg(unix)]
-        std::os::unix::process::CommandExt::process_group(&mut command, 0);
-        let mut start = || {
-            let errors = tempfile::tempfile()?;
-            io::Result::Ok(Self { child: command.stderr(errors.try_clone()?).spawn()?, errors })
-        };
-        start()
-            .map_err(|error| format!("cannot be started as {:?}: {error}", command.get_program()))
+/// What a command prints, given `input`.
+pub fn output(mut command: Command, input: &str, deadline: &Deadline) -> Result<String, String> {
+    let failed = |error: io::Error| format!("cannot be given a temporary file: {error}");
+    let printed = process::redirect(&mut command, input).map_err(failed)?;
+    let flood = || {
+        let is_long = printed.metadata().is_ok_and(|it| it.len() > MAX_OUTPUT_BYTES);
+        is_long.then(|| format!("printed over {} MiB", MAX_OUTPUT_BYTES >> 20))
+    };
+    let mut process = start(&mut command)?;
+    if let Some(why) = process.wait(|| flood().or_else(|| deadline.check().err())).or_else(flood) {
+        return Err(explain(&process, &why));
     }
-
-    /// What a command prints, given `input`. Files stand in for pipes, which a process that it
-    /// leaves behind would hold open.
-    pub fn output(
-        mut command: Command,
-        input: &str,
-        deadline: &Deadline,
-    ) -> Result<String, String> {
-        let failed = |error: io::Error| format!("cannot be given a temporary file: {error}");
-        let mut prepare = || {
-            let (mut given, printed) = (tempfile::tempfile()?, tempfile::tempfile()?);
-            given.write_all(input.as_bytes()).and_then(|()| given.rewind())?;
-            command.stdin(given).stdout(printed.try_clone()?);
-            Ok(printed)
-        };
-        let mut printed = prepare().map_err(failed)?;
-        let mut process = Self::start(command)?;
-        let status = process.wait(deadline, Some(&printed))?;
-        if !status.success() {
-            return Err(process.explain(&format!("ended with {status}")));
-        }
-        drop(process);
-        let mut bytes = Vec::new();
-        printed.rewind().and_then(|()| printed.read_to_end(&mut bytes)).map_err(failed)?;
-        Ok(String::from_utf8_lossy(&bytes).trim().into())
-    }
-
-    fn wait(&mut self, deadline: &Deadline, printed: Option<&File>) -> Result<ExitStatus, String> {
-        loop {
-            let status = self.child.try_wait().map_err(|error| error.to_string())?;
-            if printed.is_some_and(|file| size(file) > MAX_OUTPUT_BYTES) {
-                return Err(format!("printed over {} MiB", MAX_OUTPUT_BYTES >> 20));
-            }
-            if let Some(status) = status {
-                return Ok(status);
-            }
-            deadline.check().map_err(|why| self.explain(&why))?;
-            std::thread::sleep(POLL);
-        }
-    }
-
-    /// Adds the end of its standard error.
-    fn explain(&mut self, what: &str) -> String {
-        let (start, mut tail) = (size(&self.errors).saturating_sub(TAIL_BYTES), Vec::new());
-        if self.errors.seek(io::SeekFrom::Start(start)).is_ok() {
-            (&self.errors).take(TAIL_BYTES).read_to_end(&mut tail).ok();
-        }
-        format!("{what}\n{}", String::from_utf8_lossy(&tail)).trim_end().into()
+    match process.end().map_err(|error| error.to_string())? {
+        status if !status.success() => Err(explain(&process, &format!("ended with {status}"))),
+        _ => Ok(process::tail(&printed, MAX_OUTPUT_BYTES).map_err(failed)?.trim().into()),
     }
 }
 
-impl Drop for Process {
-    fn drop(&mut self) {
-        #[cfg(unix)]
-        // SAFETY: it leads a group of its own, whose id is not reused while the group has a member.
-        unsafe {
-            libc::kill(-(self.child.id() as libc::pid_t), libc::SIGKILL);
-        }
-        self.child.kill().ok();
-        self.child.wait().ok();
-    }
-}
-
-fn size(file: &File) -> u64 {
-    file.metadata().map_or(0, |it| it.len())
+/// Adds the end of its standard error.
+fn explain(process: &Process, what: &str) -> String {
+    format!("{what}\n{}", process.errors(TAIL_BYTES).unwrap_or_default()).trim_end().into()
 }
 
 /// A process that is spoken to in lines of JSON. Whatever else it prints is passed over.
@@ -185,7 +133,7 @@ pub struct Dialogue {
 impl Dialogue {
     pub fn start(mut command: Command) -> Result<Self, String> {
         command.stdin(Stdio::piped()).stdout(Stdio::piped());
-        let mut process = Process::start(command)?;
+        let mut process = start(&mut command)?;
         let pipes = process.child.stdin.take().zip(process.child.stdout.take());
         let (mut stdin, stdout) = pipes.ok_or("has no standard streams")?;
         let ((questions, unsent), (sender, answers)) = (mpsc::channel::<String>(), mpsc::channel());
@@ -216,12 +164,15 @@ impl Dialogue {
                 }
                 Ok(Some(_)) => {}
                 Ok(None) => {
-                    let status = self.process.wait(deadline, None)?;
-                    return Err(self.process.explain(&format!("ended with {status}")));
+                    let why = match self.process.wait(|| deadline.check().err()) {
+                        Some(why) => why,
+                        None => format!("ended with {}", self.process.end().map_err(|it| it.to_string())?),
+                    };
+                    return Err(explain(&self.process, &why));
                 }
                 Err(why) => {
                     self.questions = None;
-                    return Err(self.process.explain(&why));
+                    return Err(explain(&self.process, &why));
                 }
             }
         }
@@ -232,7 +183,8 @@ impl Drop for Dialogue {
     /// One that is not stuck gets a moment to end by itself.
     fn drop(&mut self) {
         if self.questions.take().is_some() {
-            self.process.wait(&Deadline::new(Duration::from_secs(2), &Halt::default()), None).ok();
+            let deadline = Deadline::new(Duration::from_secs(2), &Halt::default());
+            self.process.wait(|| deadline.check().err());
         }
     }
 }

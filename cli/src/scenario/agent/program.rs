@@ -11,7 +11,7 @@ use wakeline_core::record::{self, PARENT_VARIABLE, Scope, Trial};
 
 use super::{Cue, Outcome};
 use crate::hooks::{self, Home};
-use crate::scenario::process::{Deadline, Dialogue, Process};
+use crate::scenario::process::{self, Deadline, Dialogue};
 use crate::scenario::read::Scenario;
 use crate::scenario::read::agent::{Agent, Variant};
 use crate::scenario::variables::expand;
@@ -82,7 +82,7 @@ impl<'a> Program<'a> {
             let mut command = words.command(&self.folder, &cue.message);
             command.envs(self.env.clone()).envs(place).env(TURN_VARIABLE, file);
             let input = format!("{}\n", if *takes_json { &json } else { &cue.message });
-            let reply = Process::output(command, &input, deadline)?.into();
+            let reply = process::output(command, &input, deadline)?.into();
             return Ok(Outcome { reply, error: None });
         }
         let worker = match (self.worker.take(), self.agent) {

@@ -11,7 +11,7 @@ use clap::Args;
 use serde::Serialize;
 use wakeline_core::Error;
 use wakeline_core::gate::Options;
-use wakeline_core::model::{Kind, Run, Source, Status};
+use wakeline_core::model::{Kind, Payload, Run, Source, Status};
 use wakeline_core::record::{self, Setup, Trial};
 
 use crate::commands::Failure;
@@ -24,6 +24,7 @@ use crate::signals::Stop;
 
 /// With this status a check says that it cannot tell, as under `git bisect run`.
 const SKIP: i32 = 125;
+const TAG: &str = "fork";
 /// How much of a failed command's standard error is quoted.
 const QUOTED_LINES: usize = 5;
 
@@ -85,7 +86,10 @@ pub enum Outcome {
 impl<'a> Forks<'a> {
     pub fn new(name: &str, flags: &'a ForkFlags, home: &'a Home) -> Result<Self, Failure> {
         let advice = "Let tools run with --live-tools, answer them with --mock, or use --ignore";
-        let original = Setup::original(name, advice.into())?;
+        let mut original = Setup::original(name, advice.into())?;
+        if let Some(forked) = stands_for(name, &original.run) {
+            original = Setup::original(&forked, advice.into())?;
+        }
         let (run, label) = (original.run.clone(), &original.label);
         let inferred = run.steps.iter().find(|step| step.source == Source::Inferred);
         if let Some(tool) = inferred.filter(|_| !flags.live_tools) {
@@ -165,7 +169,8 @@ impl<'a> Forks<'a> {
         self.setup.rules.max_calls = Some(self.spent.budget - self.spent.calls);
         let mut launch = Launch::new(&self.words, self.home)?;
         let trial = Trial::begin(None, &self.setup)?;
-        launch.lend_keys(&trial);
+        trial.scope().annotate(Payload::of(&serde_json::json!({ "tags": [TAG] })), Payload::default());
+launch.lend_keys(&trial);
         
         launch.command.envs(rules.map(|path| ("WAKELINE_RULES", path)));
         if let Some(folder) = &self.folder {
@@ -221,6 +226,12 @@ impl<'a> Forks<'a> {
                 .then(|| format!("was killed after {seconds} s; see --timeout")),
         })
     }
+}
+
+/// After forks, the latest run is one of them, and stands for the run that was forked.
+pub fn stands_for(name: &str, run: &Run) -> Option<String> {
+    let notes = &run.summary.root.notes;
+    notes.parent.clone().filter(|_| name == "latest" && notes.tags.iter().any(|tag| tag == TAG))
 }
 
 /// A provider that is down or refuses the key says nothing about the agent.

@@ -13,7 +13,7 @@ use wakeline_core::{Error, record};
 use super::filters::Filters;
 use super::{Failure, StoreOption};
 use crate::fixes::{self, Bench, FixFlags};
-use crate::forks::{ForkFlags, Forks};
+use crate::forks::{self, ForkFlags, Forks};
 use crate::hooks::Home;
 use crate::table::{Fit, Table};
 use crate::terminal::{CYAN, DIM, Line, PLAIN, Terminal};
@@ -64,7 +64,11 @@ impl Why {
             self.fixes.verify.then(|| Forks::new(&self.run, &self.forks, home)).transpose()?;
         let run = match &forks {
             Some(forks) => Examined::lean(&forks.run),
-            None => Examined::lean(&record::find_run(&self.run, || store.open())?),
+            None => {
+ let find = |name: &str| record::find_run(name, || store.open());
+ let run = find(&self.run)?;
+ Examined::lean(&forks::stands_for(&self.run, &run).map_or(Ok(run), |it| find(&it))?)
+ }
         };
         let mut diagnosis = diagnose(&run);
         if let Some(model) = self.judge.take() {

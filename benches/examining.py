@@ -64,7 +64,10 @@ def main(middle: int) -> None:
             cells.append(f"{took:.2f}")
         took, diagnosis = timed("why", many)
         assert diagnosis["findings"]
-        print(f"| {steps:,} | {' | '.join(cells)} | {took:.2f} | {took / steps * 1e6:.0f} |", flush=True)
+        print(
+            f"| {steps:,} | {' | '.join(cells)} | {took:.2f} | {took / steps * 1e6:.0f} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

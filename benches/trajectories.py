@@ -129,7 +129,11 @@ def main(corpus: Path, scratch: Path) -> None:
     row("The top finding is a labelled root step", counts, "at", labelled)
     row("It is within one message of it", counts, "beside", labelled)
     count, misses = missed(records, scratch / "planted", len(FAULTS))
-    print(f"\n`diff` finds the step of {count - len(misses)} of {count} planted faults.", *misses, sep="\n")
+    print(
+        f"\n`diff` finds the step of {count - len(misses)} of {count} planted faults.",
+        *misses,
+        sep="\n",
+    )
 
 
 if __name__ == "__main__":

@@ -5,7 +5,19 @@ PYTEST_DONT_REWRITE: pytest would warn that `wakeline run` has imported this bef
 
 from . import _native
 from ._errors import RunLookupError, StoreError, StoreKeyError, UsageError, WakelineError
-from ._examine import Diagnosis, Diff, Finding, GroupDiff, HealthCheck, check_health, diagnose, diff, diff_group, feedback, health_node
+from ._examine import (
+    Diagnosis,
+    Diff,
+    Finding,
+    GroupDiff,
+    HealthCheck,
+    check_health,
+    diagnose,
+    diff,
+    diff_group,
+    feedback,
+    health_node,
+)
 from ._instrument import instrument
 from ._process import flush, stats
 from ._server import Server, asgi_app, serve
@@ -18,18 +30,12 @@ from ._wrap import wrap
 __version__: str = _native.VERSION
 
 __all__ = [
+    "Block",
     "Diagnosis",
     "Diff",
     "Finding",
     "GroupDiff",
     "HealthCheck",
-    "check_health",
-    "diagnose",
-    "diff",
-    "diff_group",
-    "feedback",
-    "health_node",
-    "Block",
     "LlmCall",
     "Run",
     "RunBlock",
@@ -45,9 +51,15 @@ __all__ = [
     "annotate",
     "asgi_app",
     "carry",
+    "check_health",
     "configure",
+    "diagnose",
+    "diff",
+    "diff_group",
     "event",
+    "feedback",
     "flush",
+    "health_node",
     "instrument",
     "run",
     "serve",

@@ -13,9 +13,9 @@ use wakeline_core::model::Kind;
 use wakeline_core::{Error, record};
 
 use crate::commands::Failure;
+use crate::figures;
 use crate::forks::{ForkFlags, Forks, Outcome};
 use crate::terminal::{self, BOLD, DIM, GREEN, Line, PLAIN, Terminal, YELLOW};
-use crate::figures;
 
 /// The least confidence of a finding whose fix may be applied.
 const SURE: f64 = 0.8;

@@ -169,9 +169,11 @@ impl<'a> Forks<'a> {
         self.setup.rules.max_calls = Some(self.spent.budget - self.spent.calls);
         let mut launch = Launch::new(&self.words, self.home)?;
         let trial = Trial::begin(None, &self.setup)?;
-        trial.scope().annotate(Payload::of(&serde_json::json!({ "tags": [TAG] })), Payload::default());
-launch.lend_keys(&trial);
-        
+        trial
+            .scope()
+            .annotate(Payload::of(&serde_json::json!({ "tags": [TAG] })), Payload::default());
+        launch.lend_keys(&trial);
+
         launch.command.envs(rules.map(|path| ("WAKELINE_RULES", path)));
         if let Some(folder) = &self.folder {
             launch.command.current_dir(folder);
@@ -204,9 +206,12 @@ launch.lend_keys(&trial);
         };
         let mut check = shell(check);
         check.env("WAKELINE_RUN", run.summary.id.to_string());
-        let exit = self.execute(&mut check, &exit.stdout).map_err(Failure::doing("run the check"))?;
+        let exit =
+            self.execute(&mut check, &exit.stdout).map_err(Failure::doing("run the check"))?;
         match exit.status.code().filter(|_| exit.alarm.is_none()) {
-            Some(126 | 127) => Err(Failure::Lines(format!("the check cannot be run: it {}", ending(&exit)))),
+            Some(126 | 127) => {
+                Err(Failure::Lines(format!("the check cannot be run: it {}", ending(&exit))))
+            }
             Some(code) if code != SKIP => Ok(Outcome::Decided(code == 0, run.into())),
             _ => Ok(Outcome::Undecided(format!("the check gave no verdict: it {}", ending(&exit)))),
         }

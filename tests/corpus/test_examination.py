@@ -17,7 +17,9 @@ def records(corpus):
 def test_few_successes_and_many_failures_are_not_healthy(records, tmp_path):
     flagged = BENCH["flagged"](records, tmp_path / "flagged")
     outcomes = Counter(record["outcome"] for record in records)
-    share = {it: sum(flagged[half, it] for half in BENCH["HALVES"]) / n for it, n in outcomes.items()}
+    share = {
+        it: sum(flagged[half, it] for half in BENCH["HALVES"]) / n for it, n in outcomes.items()
+    }
     assert share["success"] <= 0.08
     assert share["failure"] >= 0.25
 

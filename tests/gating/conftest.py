@@ -12,7 +12,9 @@ def judged(project):
     """Runs a command with --json, and gives its results."""
 
     def run(command, *arguments, status, **options):
-        return json.loads(project.cli(command, "--json", *arguments, status=status, **options).stdout)
+        return json.loads(
+            project.cli(command, "--json", *arguments, status=status, **options).stdout
+        )
 
     return run
 
@@ -34,7 +36,9 @@ def conversation(project):
                 messages.append({"role": "user", "content": f"question {number}"})
                 say(messages, "Let me see.")
                 for tool in tools:
-                    wakeline.event(tool, kind="tool", input={"train": train}, output={"seat": "4-17"})
+                    wakeline.event(
+                        tool, kind="tool", input={"train": train}, output={"seat": "4-17"}
+                    )
                 messages.append({"role": "tool", "tool_call_id": "1", "content": "4-17"})
                 say(messages, f"answer {number}")
             run.output = "You have seat 4-17."

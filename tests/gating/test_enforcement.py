@@ -127,7 +127,9 @@ def test_limits_per_turn_begin_anew_and_a_marked_tool_counts_once(store):
             for question in ("One", "Two"):
                 messages.append({"role": "user", "content": question})
                 while True:
-                    reply = client.chat.completions.create(model="m", messages=messages, tools=tools)
+                    reply = client.chat.completions.create(
+                        model="m", messages=messages, tools=tools
+                    )
                     messages.append(said := reply.choices[0].message)
                     if not said.tool_calls:
                         break

@@ -230,7 +230,9 @@ def langsmith():
 
 def langsmith_batch():
     runs = langsmith()
-    patches = [{"id": run["id"], **{k: run.pop(k) for k in ("end_time", "outputs")}} for run in runs]
+    patches = [
+        {"id": run["id"], **{k: run.pop(k) for k in ("end_time", "outputs")}} for run in runs
+    ]
     return {"post": runs, "patch": patches}
 
 

@@ -43,7 +43,9 @@ def test_a_real_file_has_each_call_once_however_it_was_saved(name, corpus, bring
     assert all(call.messages and (call.text or call.tool_calls) for call in calls)
 
     def said(run):
-        return run.id, [(step.kind, step.name, step.parent, step.llm and step.llm.text) for step in run.steps]
+        return run.id, [
+            (step.kind, step.name, step.parent, step.llm and step.llm.text) for step in run.steps
+        ]
 
     for saving, save in SAVINGS.items():
         project.store_dir = project.env["WAKELINE_DIR"] = project.path / saving
@@ -74,5 +76,10 @@ def test_a_real_conversation_has_a_step_for_each_turn_and_call(name, corpus, bri
         assert [(name, len(text)) for name, text in found] == [
             (name, len(text)) for name, text in expected
         ]
-        assert all(a == b or step.masked for a, b, step in zip(found, expected, run.steps, strict=True))
-        assert (run.metadata["outcome"], run.metadata["task"]) == (record["outcome"], record["task"])
+        assert all(
+            a == b or step.masked for a, b, step in zip(found, expected, run.steps, strict=True)
+        )
+        assert (run.metadata["outcome"], run.metadata["task"]) == (
+            record["outcome"],
+            record["task"],
+        )

@@ -63,7 +63,9 @@ def check_conversation(run, name="support"):
 
 
 @pytest.mark.parametrize("instrumentation", ["openinference", "opentelemetry"])
-def test_the_python_sdk_exports_an_instrumented_client(instrumentation, instrumented, project, provider):
+def test_the_python_sdk_exports_an_instrumented_client(
+    instrumentation, instrumented, project, provider
+):
     provider.reply(*REPLIES, failure(400, "too long"))
     project.python(HERE / "instrumented.py", instrumentation, env=instrumented)
     [run] = project.runs()
@@ -107,14 +109,18 @@ VERCEL = """
 """
 
 
-@pytest.mark.parametrize(("function", "reply"), [("generateText", chat), ("streamText", chat_stream)])
+@pytest.mark.parametrize(
+    ("function", "reply"), [("generateText", chat), ("streamText", chat_stream)]
+)
 def test_the_vercel_ai_sdk_exports_its_own_spans(function, reply, instrumented, project, provider):
     frameworks = ROOT / "examples/frameworks/node/node_modules"
     assert frameworks.exists(), "the frameworks are missing: run `make test`, which installs them"
     (modules := project.path / "node_modules").mkdir()
     for folder in (*(frameworks / name for name in ("ai", "@ai-sdk", "zod")), OPENTELEMETRY):
         (modules / folder.name).symlink_to(folder, target_is_directory=True)
-    provider.reply(reply(tools=[("timetable", ARGUMENTS)], usage=(100, 10)), reply(ANSWER, usage=(130, 5)))
+    provider.reply(
+        reply(tools=[("timetable", ARGUMENTS)], usage=(100, 10)), reply(ANSWER, usage=(130, 5))
+    )
     project.node(VERCEL, function, env=instrumented)
     [run] = project.runs()
     check_conversation(run, f"ai.{function}")

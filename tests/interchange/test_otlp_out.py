@@ -92,7 +92,9 @@ def agent(project, provider):
 
 
 @pytest.mark.parametrize(("language", "protocol"), [("python", "protobuf"), ("node", "json")])
-def test_spans_follow_the_conventions_without_content(language, protocol, agent, collector, project):
+def test_spans_follow_the_conventions_without_content(
+    language, protocol, agent, collector, project
+):
     agent(
         language,
         OTEL_EXPORTER_OTLP_PROTOCOL=f"http/{protocol}",
@@ -103,7 +105,10 @@ def test_spans_follow_the_conventions_without_content(language, protocol, agent,
     )
     sent = collector.requests[0]
     assert (sent.path, sent.headers["x-team"]) == ("/v1/traces", "rail ways")
-    assert (sent.headers["content-encoding"], protocol in sent.headers["content-type"]) == ("gzip", True)
+    assert (sent.headers["content-encoding"], protocol in sent.headers["content-type"]) == (
+        "gzip",
+        True,
+    )
     assert attributes(next(collector.received()).resource_spans[0].resource) == {
         "service.name": "trains",
         "deployment.environment.name": "test",
@@ -117,18 +122,21 @@ def test_spans_follow_the_conventions_without_content(language, protocol, agent,
     assert (asks.kind, root.kind) == (asks.SPAN_KIND_CLIENT, root.SPAN_KIND_INTERNAL)
     took = (asks.end_time_unix_nano - asks.start_time_unix_nano) / 1e6
     assert took == pytest.approx(run.steps[0].duration_ms)
-    assert attributes(asks).items() >= {
-        "gen_ai.operation.name": "chat",
-        "gen_ai.provider.name": "openai",
-        "gen_ai.request.model": "gpt-4o",
-        "gen_ai.request.temperature": 0.5,
-        "gen_ai.response.model": GPT,
-        "gen_ai.response.finish_reasons": ["tool_calls"],
-        "gen_ai.usage.input_tokens": 12,
-        "gen_ai.usage.output_tokens": 5,
-        "gen_ai.conversation.id": "s1",
-        "server.address": "127.0.0.1",
-    }.items()
+    assert (
+        attributes(asks).items()
+        >= {
+            "gen_ai.operation.name": "chat",
+            "gen_ai.provider.name": "openai",
+            "gen_ai.request.model": "gpt-4o",
+            "gen_ai.request.temperature": 0.5,
+            "gen_ai.response.model": GPT,
+            "gen_ai.response.finish_reasons": ["tool_calls"],
+            "gen_ai.usage.input_tokens": 12,
+            "gen_ai.usage.output_tokens": 5,
+            "gen_ai.conversation.id": "s1",
+            "server.address": "127.0.0.1",
+        }.items()
+    )
     assert attributes(timetable)["gen_ai.tool.name"] == "timetable"
     assert (book.status.code, book.status.message) == (book.status.STATUS_CODE_ERROR, "sold out")
     assert attributes(book)["error.type"].endswith("Error")
@@ -144,7 +152,11 @@ def test_content_is_sent_when_asked_for_and_is_masked(agent, collector, project)
     [question] = json.loads(answers["gen_ai.input.messages"])
     assert question["parts"][0]["content"].startswith("Which train to Tromsø 🚆?")
     assert json.loads(answers["gen_ai.output.messages"]) == [
-        {"role": "assistant", "parts": [{"type": "text", "content": ANSWER}], "finish_reason": "stop"}
+        {
+            "role": "assistant",
+            "parts": [{"type": "text", "content": ANSWER}],
+            "finish_reason": "stop",
+        }
     ]
     assert json.loads(timetable["gen_ai.tool.call.arguments"]) == ARGUMENTS
     assert timetable["gen_ai.tool.call.result"] == RESULT
@@ -197,7 +209,9 @@ def test_a_passing_refusal_is_tried_again_no_sooner_than_asked(collector, projec
 
 @pytest.mark.parametrize("status", [400, 500])
 def test_any_other_refusal_is_final_and_is_told(status, collector, project):
-    collector.reply(Reply(Status(message="no such\x1b tenant").SerializeToString(), status, PROTOBUF))
+    collector.reply(
+        Reply(Status(message="no such\x1b tenant").SerializeToString(), status, PROTOBUF)
+    )
     sent, dropped, warning = tally(project)
     assert (sent, dropped, len(collector.requests)) == (0, 2, 1)
     assert f"HTTP {status} no such  tenant" in warning

@@ -209,7 +209,9 @@ def test_spans_are_taken_out_of_order_and_twice(backend):
     url = backend.serve()
     root, *steps = samples.trace(samples.genai)
     for span in [*reversed(steps), root, steps[0], root]:
-        answer = httpx.post(f"{url}v1/traces", json=samples.request(span), timeout=PATIENCE, verify=False)
+        answer = httpx.post(
+            f"{url}v1/traces", json=samples.request(span), timeout=PATIENCE, verify=False
+        )
         assert (answer.status_code, answer.json()) == (200, {})
     assert backend.names(session="s1", name="support", status="ok") == ["support"]
     run = backend.get()

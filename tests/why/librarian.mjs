@@ -5,7 +5,9 @@ import { appendFileSync, existsSync, readFileSync } from "node:fs";
 import { run, tool } from "wakeline";
 
 const renew = tool("renew", async ({ book }) => {
-  const earlier = existsSync("effects") ? readFileSync("effects", "utf8").split(book).length - 1 : 0;
+  const earlier = existsSync("effects")
+    ? readFileSync("effects", "utf8").split(book).length - 1
+    : 0;
   appendFileSync("effects", `${book}\n`);
   if (book === "Flaky" && earlier % 2 === 0) throw new Error("timed out");
   return book === "Held" ? "Error: on hold" : `renewed ${book}`;

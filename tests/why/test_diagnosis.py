@@ -1,6 +1,5 @@
 """Health, endings, causes and effects, and where a diagnosis shows."""
 
-
 import json
 
 import httpx

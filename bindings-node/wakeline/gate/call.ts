@@ -109,7 +109,9 @@ function retried(call: Call, [pause, ...rest]: number[]): unknown {
   const again = (): unknown => retried(call, rest);
   try {
     const result = call.run();
-    return types.isPromise(result) ? result.catch(() => setTimeout(1000 * pause).then(again)) : result;
+    return types.isPromise(result)
+      ? result.catch(() => setTimeout(1000 * pause).then(again))
+      : result;
   } catch {
     block(pause);
     return again();

@@ -148,7 +148,8 @@ impl Bisect {
         let step = culprit.map(|point| points[point]);
         // A fork that goes a new way is the likeliest to be undecided, and may be a success.
         let later = &probes[culprit.map_or(0, |point| point + 1)..];
-        let (unknown, known) = later.iter().fold((0, 0), |sum, it| (sum.0 + it.undecided, sum.1 + it.tally.trials));
+        let (unknown, known) =
+            later.iter().fold((0, 0), |sum, it| (sum.0 + it.undecided, sum.1 + it.tally.trials));
         let is_blind = unknown * DECIDED_PER_UNDECIDED > known;
         probes.retain(|probe| probe.tally.trials + probe.undecided > 0 || Some(probe.step) == step);
         Ok(Bisection {

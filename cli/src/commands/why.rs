@@ -65,10 +65,10 @@ impl Why {
         let run = match &forks {
             Some(forks) => Examined::lean(&forks.run),
             None => {
- let find = |name: &str| record::find_run(name, || store.open());
- let run = find(&self.run)?;
- Examined::lean(&forks::stands_for(&self.run, &run).map_or(Ok(run), |it| find(&it))?)
- }
+                let find = |name: &str| record::find_run(name, || store.open());
+                let run = find(&self.run)?;
+                Examined::lean(&forks::stands_for(&self.run, &run).map_or(Ok(run), |it| find(&it))?)
+            }
         };
         let mut diagnosis = diagnose(&run);
         if let Some(model) = self.judge.take() {

@@ -10,10 +10,10 @@ use wakeline_core::record::{Ending, Trial};
 
 use super::tool_loop::ToolLoop;
 use super::watch::Watch;
-use crate::process;
 use crate::commands::Failure;
 use crate::hooks::Home;
 use crate::launch::{self, Launch};
+use crate::process;
 
 /// A word of the command that an input takes the place of. It never meets a shell.
 const PLACEHOLDER: &str = "{input}";

@@ -13,9 +13,9 @@ use wakeline_core::record::{self, Begun, Ending, Scope, Site};
 use super::agent::{End, killed};
 use super::signatures::Tool;
 use super::watch::Watch;
-use crate::process;
 use crate::commands::Failure;
 use crate::hooks::{self, Home};
+use crate::process;
 
 const SYSTEM: &str = "You are a helpful assistant. Use the tools to do what the user asks.";
 const MAX_MODEL_CALLS: usize = 12;
@@ -103,7 +103,9 @@ impl ToolLoop<'_> {
                 .envs(hooks::variables(self.home, scratch.path())?)
                 .env("WAKELINE_DISABLED", "1");
             let exit =
-                process::run(&mut command, &tool.arguments(&call.arguments).to_string(), || watch.alarm())?;
+                process::run(&mut command, &tool.arguments(&call.arguments).to_string(), || {
+                    watch.alarm()
+                })?;
             let written =
                 std::fs::read(result).ok().and_then(|it| serde_json::from_slice(&it).ok());
             Ok(match written.unwrap_or(Value::Null) {

@@ -83,8 +83,10 @@ impl Words {
         let mut command = match self {
             Self::Line(line) => process::shell(line),
             Self::List(words) => {
-                let words: Vec<&str> =
-                    words.iter().map(|word| if word == "{message}" { message } else { word }).collect();
+                let words: Vec<&str> = words
+                    .iter()
+                    .map(|word| if word == "{message}" { message } else { word })
+                    .collect();
                 let mut command = Command::new(words[0]);
                 command.args(&words[1..]);
                 command
@@ -166,7 +168,10 @@ impl Dialogue {
                 Ok(None) => {
                     let why = match self.process.wait(|| deadline.check().err()) {
                         Some(why) => why,
-                        None => format!("ended with {}", self.process.end().map_err(|it| it.to_string())?),
+                        None => format!(
+                            "ended with {}",
+                            self.process.end().map_err(|it| it.to_string())?
+                        ),
                     };
                     return Err(explain(&self.process, &why));
                 }

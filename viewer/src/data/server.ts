@@ -38,15 +38,15 @@ export class Server implements Source {
   }
 
   diagnosis(run: string): Promise<Diagnosis> {
-    return this.#get(`${runPath(run)}/diagnosis`);
+    return this.#json(`${runPath(run)}/diagnosis`);
   }
 
   diff(query: Query): Promise<Diff> {
-    return this.#get("diff", query);
+    return this.#json("diff", query);
   }
 
   health(query: Query): Promise<HealthOverTime> {
-    return this.#get("diagnoses", query);
+    return this.#json("diagnoses", query);
   }
 
   async outline(run: string, q?: string): Promise<Outline[]> {

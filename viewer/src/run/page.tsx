@@ -102,11 +102,11 @@ function Opened({ tree, query }: { tree: Tree; query: Query }) {
   );
   return (
     <Sought.Provider value={query.q ?? ""}>
-<Diagnosed.Provider value={diagnosis}>
-      <RunHeader run={tree.run} />
-      <Timeline {...panes} span={span} onZoom={zoom} />
-      <Split left={left} right={right} />
-</Diagnosed.Provider>
+      <Diagnosed.Provider value={diagnosis}>
+        <RunHeader run={tree.run} />
+        <Timeline {...panes} span={span} onZoom={zoom} />
+        <Split left={left} right={right} />
+      </Diagnosed.Provider>
     </Sought.Provider>
   );
 }

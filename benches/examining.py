@@ -17,7 +17,7 @@ CONVERSATION_STEPS = 20
 
 
 def record(steps: int, faulty: Iterable[int] = ()) -> str:
-    """Tool-calling conversations in one flat run. A faulty step has another result, and one more."""
+    """Tool-calling conversations in one run. A faulty step has another result, and one more."""
     faulty = set(faulty)
     with wakeline.run("long") as run:
         for step in range(0, steps, 2):

@@ -170,6 +170,10 @@ def back_ends(_: Path) -> None:
     show("Each back end", sys.executable, HERE / "back_ends.py", **server)
 
 
+def importing(_: Path) -> None:
+    show("Importing 1 GB of transcripts", sys.executable, HERE / "importing.py")
+
+
 def viewer(_: Path) -> None:
     show("The server, on a long run", sys.executable, HERE / "serving.py")
     show("The viewer, in Chromium", "node", HERE / "viewer.mjs")
@@ -189,6 +193,7 @@ if __name__ == "__main__":
         accuracy,
         reading,
         back_ends,
+        importing,
         viewer,
     ):
         if benchmark.__name__ in sys.argv or len(sys.argv) == 1:

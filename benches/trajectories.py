@@ -13,7 +13,7 @@ from typing import Any
 
 import wakeline
 
-HALVES = ("looked at", "held out")
+HALVES = ("first half", "second half")
 FAULTS = ("argument", "result", "error", "tool", "reply", "dropped call", "extra call")
 
 Record = dict[str, Any]
@@ -96,7 +96,7 @@ def plant(record: Record, fault: str, choose: Any) -> tuple[Record, int] | None:
 
 
 def missed(records: list[Record], folder: Path, faults: int) -> tuple[int, list[str]]:
-    """Plants so many kinds of fault in each success, one at a time. Gives the count and the misses."""
+    """Plants so many faults in each success, one at a time. Gives the count and the misses."""
     successes = [it for it in records if it["outcome"] == "success"]
     choose, planted = random.Random(0).choice, []
     for number, record in enumerate(successes):

@@ -11,7 +11,7 @@ pub mod store;
 mod strings;
 mod tape;
 pub mod tracing;
-mod trial;
+pub mod trial;
 
 use std::time::Duration;
 

@@ -153,7 +153,7 @@ def health_node(
     key: str = "messages",
     max_retries: int = 2,
 ) -> Callable[[Any], Any]:
-    """A LangGraph node that goes to `retry` with the feedback added to `key`, or on, or to `stop`."""
+    """A LangGraph node that goes to `retry` with the feedback in `key`, or on, or to `stop`."""
 
     def health(state: Any) -> Any:
         from importlib import import_module

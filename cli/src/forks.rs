@@ -109,6 +109,7 @@ impl<'a> Forks<'a> {
             ignore: flags.ignore.clone(),
             allow_masked: flags.allow_masked,
             holds_tools: !flags.live_tools,
+            mocks_after_fork: true,
             mock: flags.mock.clone().map(rules::read_mock).transpose()?,
             ..Options::default()
         };

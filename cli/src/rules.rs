@@ -89,7 +89,7 @@ pub fn read_mock(path: PathBuf) -> Result<MockOptions> {
     {
         return Err(refusal(&r#"it mocks nothing. Write it as {"llm": ["Hello"]}"#));
     }
-    Ok(mock)
+    Ok(mock.as_written())
 }
 
 fn selector_and_json(text: &str) -> std::result::Result<(String, Value), String> {

@@ -45,8 +45,12 @@ def test_each_rule_is_named_with_its_line_and_turn(conversation, judged):
 
 @pytest.mark.parametrize(
     ("key", "used", "less"),
-    [("max_llm_calls", 2, 1), ("max_tool_calls", 1, 0), ("max_tokens", 220, 219)]
-    + [("max_cost_usd", 0.0007, 0.00069)],
+    [
+        ("max_llm_calls", 2, 1),
+        ("max_tool_calls", 1, 0),
+        ("max_tokens", 220, 219),
+        ("max_cost_usd", 0.0007, 0.00069),
+    ],
 )
 def test_a_limit_may_be_reached_but_not_passed(conversation, project, key, used, less):
     run = expect(conversation(["book"], ["book"]))

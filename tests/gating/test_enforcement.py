@@ -61,10 +61,10 @@ def test_a_forbidden_tool_of_an_unchanged_agent_does_not_execute(enforce, projec
 
     assert done.stdout == "ran look\n"
     error = project.latest().error
-    assert error.type == "PolicyViolation"
-    assert "allowed_tools (policy.json:1)" in error.message
-    assert "tool wipe" in error.message
-    assert error.message in done.stderr
+    assert error["type"] == "PolicyViolation"
+    assert "allowed_tools (policy.json:1)" in error["message"]
+    assert "tool wipe" in error["message"]
+    assert error["message"] in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_a_forbidden_tool_of_an_unchanged_agent_does_not_execute(enforce, projec
 def test_a_limit_stops_the_agent_at_its_next_call(enforce, project, provider, rules, calls):
     enforce(rules, ["look"] * 5, 1)
     assert len(provider.requests) == calls
-    assert next(iter(rules)) in project.latest().error.message
+    assert next(iter(rules)) in project.latest().error["message"]
 
 
 def test_a_run_that_keeps_the_rules_is_as_without_them(enforce, project):
@@ -95,7 +95,7 @@ def test_what_only_the_end_shows_fails_the_command_and_mocks_answer(enforce, pro
     rules = {"assertions": [{"called": "book"}], "mocks": {"llm": "Mocked"}}
     done = enforce(rules, [], 1)
     assert (done.stdout, provider.requests) == ("Mocked\n", [])
-    assert "assertions.0" in project.latest().error.message
+    assert "assertions.0" in project.latest().error["message"]
 
 
 def test_in_python_a_swallowed_violation_still_fails_and_stops_what_follows(store):
@@ -166,7 +166,8 @@ def test_in_typescript(project):
         const run = await policy(rules, () => pay({ to: "Ada" }));
         expect(run).follows(rules);
         assert.throws(() => expect(run).follows({ allowedTools: [] }), /allowed_tools/);
-        await assert.rejects(policy(rules, () => pay({ to: "Bo" }).catch(() => 0)), PolicyViolation);
+        const swallow = () => pay({ to: "Bo" }).catch(() => 0);
+        await assert.rejects(policy(rules, swallow), PolicyViolation);
         await assert.rejects(policy({ maxTokns: 1 }, () => 0), /max_tokens/);
         assert.deepEqual(paid, ["Ada"]);
     """)

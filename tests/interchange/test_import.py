@@ -94,9 +94,7 @@ def test_an_imported_run_replays(name, bring, project, store, provider):
         ]
         stream = client.chat.completions.create(model="gpt-4o", messages=messages, stream=True)
         text = "".join(part.choices[0].delta.content or "" for part in stream if part.choices)
-    assert (text, provider.requests) == (ANSWER, [])
-    # A file of HTTP exchanges has no tools of its own, only those that are inferred.
-    assert bool(ran) == (FILES[name][0] in ("vcrpy", "har"))
+    assert (text, provider.requests, ran) == (ANSWER, [], [])
 
 
 def test_a_transcript_replays_for_any_api_and_misses_a_change(bring, project, store, provider):
@@ -209,13 +207,20 @@ def test_secrets_and_personal_data_are_masked_wherever_they_stand(bring, project
     span = samples.span(
         2, f"with {SECRET}", attributes, events=[("exception", failure)], status={"code": 2}
     )
-    fields = {"id": SECRET, "token": "a-bearer-token", "tags": [SECRET], "session": SECRET}
+    fields = {"id": SECRET, "token": "b7Qx92LmZ04kTr81vWp3", "tags": [SECRET], "session": SECRET}
     text = lines(samples.request(span), talk("Hi", **fields), {"id": SECRET, "run_type": "llm"})
     [report] = bring(("mixed.jsonl", text), env={"WAKELINE_PROFILE": "production"})
     assert (report["runs"], report["skipped"]) == (2, 1)
     seen = store_files.raw(project.store_dir) + store_files.decoded(project.store_dir)
     seen += json.dumps(report).encode()
-    hidden = [SECRET[-20:], "hunter2222", "opensesame1", "correct-horse", "a-bearer-token", "ann@"]
+    hidden = [
+        SECRET[-20:],
+        "hunter2222",
+        "opensesame1",
+        "correct-horse",
+        "b7Qx92LmZ04kTr81vWp3",
+        "ann@",
+    ]
     assert [text for text in hidden if text.encode() in seen] == []
     [failed] = project.runs(status="error")
     assert failed.steps[0].metadata["max_tokens"] == 77

@@ -12,7 +12,8 @@ MB = 1 << 20
 # The command's own peak: the `rusage` of a child starts from its parent's.
 MEASURED = """
     import atexit, re, runpy
-    atexit.register(lambda: print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
+    status = open("/proc/self/status")
+    atexit.register(lambda: print(re.search(r"VmHWM:\\s*(\\d+)", status.read())[1]))
     runpy.run_module("wakeline", run_name="__main__")
 """
 OPENING = b'{"messages": [{"role": "user", "content": '

@@ -90,7 +90,7 @@ def test_a_suite_runs_with_live_output_and_joins_the_history(project, api):
     project.write("all.suite.yaml", "scenarios: [.]")
     stopped, job = (api("POST", "jobs", path="all.suite.yaml") for _ in range(2))
     seen = until(api, job, lambda it: it["lines"])
-    assert (seen["status"], seen["lines"]) == ("running", ["slow", "  turn 1: first", "  → ok"])
+    assert (seen["status"], seen["lines"]) == ("running", ["slow", "  turn 1: first", "    → ok"])
     api("DELETE", "jobs/{id}", id=stopped["id"])
     assert until(api, stopped, lambda it: it["status"] != "running")["status"] == "stopped"
     (project.path / "go").touch()

@@ -78,6 +78,8 @@ def talk(provider, store, project):
 def agent(project, provider):
     """Records `librarian.py` or `librarian.mjs`, and gives the run's id."""
 
+    project.node("")
+
     def record(language="py", *arguments, status=0):
         project.env["MODEL_URL"] = f"{provider.url}/v1/chat/completions"
         program = sys.executable if language == "py" else "node"

@@ -59,7 +59,7 @@ def test_a_structure_only_run_is_unknown_and_says_what_was_not_checked(talk):
     try:
         run = talk(*FALSE_SUCCESS)
     finally:
-        wakeline.configure(capture=None)
+        wakeline.configure(capture="full")
     diagnosis = wakeline.diagnose(run.id)
     assert (diagnosis.health, diagnosis.findings) == ("unknown", [])
     assert diagnosis.unchecked[0]["why"] == "the run holds only structure"
@@ -141,9 +141,8 @@ def test_a_setting_diagnoses_each_run_as_it_ends(project):
 def test_a_health_check_retries_what_is_transient_and_then_gives_up(talk):
     with wakeline.run("loop"):
         checks = []
-        for _ in range(3):
-            talk.play(FALSE_SUCCESS[:1] + [(f"renew_{len(checks)}", *FALSE_SUCCESS[1][1:])])
-            talk.play([ASK, FALSE_SUCCESS[2]])
+        for n in range(3):
+            talk.play([f"Renew book {n}.", (f"renew_{n}", *FALSE_SUCCESS[1][1:]), FALSE_SUCCESS[2]])
             checks.append(wakeline.check_health())
     assert [check.action for check in checks] == ["retry", "retry", "stop"]
     assert "renew_0 failed, and the agent then claimed success" in checks[0].feedback

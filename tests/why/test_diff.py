@@ -122,7 +122,7 @@ def test_structure_only_runs(tools):
     try:
         a, b, c = tools(FIND, PAY), tools(FIND, PAY), tools(FIND, ("pay", 21, "paid"))
     finally:
-        wakeline.configure(capture=None)
+        wakeline.configure(capture="full")
     assert wakeline.diff(a, b).same
     assert wakeline.diff(a, c).first_divergence["step"] == 2
     mixed = wakeline.diff(whole, c)

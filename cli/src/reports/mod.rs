@@ -154,7 +154,7 @@ pub fn turn(turn: &Turn) -> Vec<String> {
     let mut lines = vec![format!("turn {}: {user}", turn.number)];
     for same in turn.calls.chunk_by(|a, b| a.to_string() == b.to_string()) {
         let times = if same.len() > 1 { format!(" ×{}", same.len()) } else { String::new() };
-        lines.push(format!("  {}{times}", same[0]));
+        lines.push(format!("  {}{times}", brief(&same[0].to_string())));
     }
     lines.extend((turn.more_calls > 0).then(|| format!("  and {} more", turn.more_calls)));
     lines.extend(turn.reply.iter().map(|reply| format!("  → {}", brief(reply))));

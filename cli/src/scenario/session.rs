@@ -83,7 +83,9 @@ impl Session {
         let outcome =
             Outcome::deserialize(outcome).map_err(|why| Error::Internal(why.to_string()))?;
         let waiting = self.outcome.lock().unwrap_or_else(PoisonError::into_inner).take();
-        waiting.map(|to| to.send(outcome));
+        if let Some(to) = waiting {
+            to.send(outcome).ok();
+        }
         Ok(())
     }
 

@@ -91,7 +91,8 @@ const OBJECTS: &[(&str, &str)] = &[
     ("History", "results:[Results]"),
     (
         "Results",
-        "version:integer id:string? command:string name:string started_at:string \
+        "version:integer id:string? command:string name:string subject:string? \
+         started_at:string \
          duration_ms:number passed:boolean summary:string metrics:[Metric] notes:[string] \
          cases:[Case]",
     ),

@@ -24,7 +24,9 @@ pub fn of_syntax(error: &serde_saphyr::Error) -> String {
 }
 
 pub fn unknown_key(message: &str) -> Option<&str> {
-    Some(message.strip_prefix("unknown field `")?.split_once("`, ")?.0)
+    let rest =
+        message.strip_prefix("unknown field `").or(message.strip_prefix("unknown variant `"));
+    Some(rest?.split_once("`, ")?.0)
 }
 
 pub fn of_shape(message: &str) -> String {

@@ -174,7 +174,11 @@ impl Chain<'_> {
         let set = set.map(|value| Asked::new(question, serial).result(&value)).transpose();
         let mut answer =
             set.map_err(|error| (0, error.to_string()))?.map(|set| set.from(Source::Mock));
-        for (at, rules) in self.rules.iter_mut().enumerate() {
+        let is_replayed = self
+            .replay()
+            .zip(place)
+            .is_some_and(|((_, replay), place)| replay.wins_over_mocks(place));
+        for (at, rules) in self.rules.iter_mut().enumerate().filter(|_| !is_replayed) {
             if let (None, Some(mock)) = (&answer, &mut rules.mock) {
                 answer = mock.answer(question, serial).map_err(|message| (at, message))?;
             }

@@ -1,7 +1,7 @@
 //! Rules as users give them, in code or on the command line.
 
 use serde::Deserialize;
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -26,6 +26,9 @@ pub struct Options {
     /// After a fork only the model goes live, and tools are still answered from the recording.
     #[serde(skip)]
     pub holds_tools: bool,
+    /// Mocks leave what comes before a fork to the recording.
+    #[serde(skip)]
+    pub mocks_after_fork: bool,
     /// The most model calls that may go live.
     #[serde(skip)]
     pub max_calls: Option<usize>,
@@ -64,6 +67,12 @@ pub enum Unmocked {
 }
 
 impl MockOptions {
+    /// For mocks from a file.
+    pub fn as_written(mut self) -> Self {
+        self.tools.values_mut().for_each(spell_out);
+        self
+    }
+
     pub fn validate(&self) -> crate::Result<()> {
         super::mock::Mock::new(self).map(drop)
     }
@@ -73,5 +82,16 @@ impl Options {
     /// Whether there is no rule that works without a replay.
     pub fn is_empty(&self) -> bool {
         self.set.is_empty() && self.edit.is_empty() && self.faults.is_empty() && self.mock.is_none()
+    }
+}
+
+/// A tool's mock is its result, unless its one key is `value`, `error` or `sequence`.
+fn spell_out(mock: &mut Value) {
+    match mock.as_object_mut().filter(|it| it.len() == 1).and_then(|it| it.iter_mut().next()) {
+        Some((key, Value::Array(items))) if key == "sequence" => {
+            items.iter_mut().for_each(spell_out)
+        }
+        Some((key, _)) if key == "value" || key == "error" => {}
+        _ => *mock = json!({ "value": mock.take() }),
     }
 }

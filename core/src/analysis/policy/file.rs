@@ -173,20 +173,8 @@ impl Compiler<'_> {
     }
 
     fn mocks(&self, at: &str) -> Result<MockOptions> {
-        let mut mocks: MockOptions = self.document.get_at(at)?;
-        mocks.tools.values_mut().for_each(spell_out);
+        let mocks = self.document.get_at::<MockOptions>(at)?.as_written();
         mocks.validate().map_err(|why| self.document.mistake(at, why))?;
         Ok(mocks)
-    }
-}
-
-/// A tool's mock is its result, unless its one key is `value`, `error` or `sequence`.
-fn spell_out(mock: &mut Value) {
-    match mock.as_object_mut().filter(|it| it.len() == 1).and_then(|it| it.iter_mut().next()) {
-        Some((key, Value::Array(items))) if key == "sequence" => {
-            items.iter_mut().for_each(spell_out)
-        }
-        Some((key, _)) if key == "value" || key == "error" => {}
-        _ => *mock = json!({ "value": mock.take() }),
     }
 }

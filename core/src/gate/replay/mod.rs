@@ -57,6 +57,7 @@ pub struct Replay {
     live_on_miss: Vec<Kind>,
     fork: Option<usize>,
     has_forked: bool,
+    mocks_after_fork: bool,
     /// Where tools stay offline, the last recorded step for each call, which answers it again.
     held: Option<HashMap<blake3::Hash, usize>>,
     is_paced: bool,
@@ -118,6 +119,7 @@ impl Replay {
             live_on_miss,
             fork,
             has_forked: false,
+            mocks_after_fork: options.mocks_after_fork,
             is_paced: options.pace,
             allows_masked: options.allow_masked,
             stand_ins: Vec::new(),
@@ -206,6 +208,10 @@ impl Replay {
         self.stand_ins.extend(recorded::masks(step).into_iter().map(|(mask, _)| mask));
         self.stand_ins.extend(step.output.is_cut().then(|| b"[cut: ".to_vec()));
         Ok(Some(answer))
+    }
+
+    pub fn wins_over_mocks(&self, place: Place) -> bool {
+        self.mocks_after_fork && matches!(place, Place::Same(index) if Some(index) < self.fork)
     }
 
     /// Uses up a step and all beneath it, and returns those that were unused.

@@ -16,7 +16,7 @@ use crate::settings::otel;
 use crate::store::{Progress, Store};
 use attributes::Attributes;
 use messages::{Request, Resource, ResourceSpans, Scope, ScopeSpans, Span};
-pub(crate) use span::Trace;
+pub(crate) use span::{Trace, root_span};
 
 /// The key of a run's metadata that holds the span which was active as it began, as W3C writes it.
 pub const TRACE_PARENT: &str = "traceparent";

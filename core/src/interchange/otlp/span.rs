@@ -108,10 +108,7 @@ impl Trace {
     }
 
     fn span_id(&self, step: StepId) -> Vec<u8> {
-        match step {
-            StepId::ROOT => blake3::hash(&self.run.0).as_bytes()[24..].into(),
-            step => step.0.to_be_bytes().into(),
-        }
+        if step == StepId::ROOT { root_span(self.run) } else { step }.0.to_be_bytes().into()
     }
 }
 
@@ -195,4 +192,9 @@ fn http(step: &Step, to: &mut Attributes) {
         to.add("http.request.method", &head.method);
         to.add("http.response.status_code", step.response.as_ref().map(|head| head.status));
     }
+}
+
+/// The id of the span that stands for a run itself.
+pub fn root_span(run: RunId) -> StepId {
+    StepId(u64::from_be_bytes(blake3::hash(&run.0).as_bytes().as_chunks().0[3]))
 }

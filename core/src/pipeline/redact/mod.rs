@@ -263,6 +263,17 @@ fn starts_word(text: &[u8], at: usize) -> bool {
     match text[..at] {
         [] | [.., b'\\', b'n' | b'r' | b't'] | [.., b'\\', b'u', _, _, _, _] => true,
         [.., b'%', high, low] if high.is_ascii_hexdigit() && low.is_ascii_hexdigit() => true,
-        [.., last] => !last.is_ascii_alphanumeric(),
+        [.., last] => !last.is_ascii_alphanumeric() || ends_escape_sequence(&text[..at]),
     }
+}
+
+/// As a coloured log has before a value.
+fn ends_escape_sequence(text: &[u8]) -> bool {
+    let Some((_, before)) = text.split_last().filter(|(last, _)| last.is_ascii_alphabetic()) else {
+        return false;
+    };
+    let parameters =
+        before.iter().rev().take(24).take_while(|byte| matches!(byte, b'0'..=b'9' | b';')).count();
+    let openings: [&[u8]; 3] = [b"\x1b[", br"\u001b[", br"\x1b["];
+    openings.iter().any(|opening| before[..before.len() - parameters].ends_with(opening))
 }

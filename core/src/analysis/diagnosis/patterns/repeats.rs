@@ -167,7 +167,8 @@ pub fn trial_and_error(story: &Story, findings: &mut Vec<Finding>) {
         let is_refusal = first.error().is_some_and(|error| !SLIP.is_match(head(error, 300)));
         let weight = match (first.effect == Effect::Changes && is_refusal, failures) {
             (true, 2..) => (0.7, Medium),
-            (true, _) if tries.len() > 1 => (0.55, Medium),
+            // One refusal and then a call that passes is how an agent should recover.
+            (true, _) if tries.len() > 1 => (0.4, Medium),
             (_, 3..) => (0.6, Medium),
             _ => continue,
         };

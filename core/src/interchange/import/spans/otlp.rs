@@ -58,8 +58,8 @@ fn one(mut record: Value) -> Result<Span, &'static str> {
 /// In hex or in base64. One of all zeros is none.
 fn id<const N: usize>(value: &Value) -> Option<[u8; N]> {
     let text = value.as_str()?;
-    // Tempo drops an id's leading zeros.
-    let hex = || unhex(&format!("{text:0>width$}", width = 2 * N));
+    // Tempo drops the leading zeros of a trace's id.
+    let hex = || unhex(&format!("{text:0>width$}", width = if N == 16 { 32 } else { 0 }));
     let bytes = hex().or_else(|| BASE64_STANDARD.decode(text).ok())?;
     bytes.try_into().ok().filter(|id| *id != [0; N])
 }

@@ -6,6 +6,7 @@ use foldhash::HashSet;
 use super::{end, once};
 use crate::Result;
 use crate::interchange::import::call::SPAN_NAME;
+use crate::interchange::otlp::root_span;
 use crate::model::{Kind, Notes, Payload, Run, RunId, Source, Status, Step, StepId, StepIds};
 use crate::record::{Form, Intake};
 
@@ -47,7 +48,9 @@ impl Trace {
         }
         // The run's own parent is the span that stands for it.
         let described_by = before.map(|root| root.ids.parent).filter(|id| *id != StepId::ROOT);
-        seen.extend(described_by);
+        seen.extend(described_by.into_iter().flat_map(|id| [id, root_span(self.id)]));
+        // Langfuse lists each observation twice, once without its values.
+        self.spans.sort_by_key(|span| span.output.bytes.is_empty());
         self.spans.retain(|span| seen.insert(span.ids.own));
         self.spans.sort_by_key(|span| (span.started, std::cmp::Reverse(span.micros)));
         if self.is_langfuse {

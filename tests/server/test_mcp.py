@@ -21,6 +21,8 @@ CLIENT = """
         "get_run": {"status": "error"},
         "get_step": {"step": 4},
         "read_value": {"step": 2, "path": "/output/0"},
+                        "diagnose_run": {},
+        "diff_runs": {"a": "latest", "b": "latest"},
         "get_stats": {"by": "model"},
     }
 

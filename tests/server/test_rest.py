@@ -147,7 +147,7 @@ def test_the_document_is_valid_and_describes_every_answer(trip, serve, api_key):
     for schema in document["components"]["schemas"].values():
         schema["additionalProperties"] = "properties" not in schema
 
-    queries = {"/v1/search": "?q=R63", "/v1/stats": "?by=model"}
+    queries = {"/v1/search": "?q=R63", "/v1/stats": "?by=model", "/v1/diff": "?a=latest&b=latest"}
     # The tests of scenarios hold results against this document.
     del document["paths"]["/v1/results/{id}"]
     for path, item in document["paths"].items():

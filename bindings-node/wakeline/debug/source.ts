@@ -1,0 +1,143 @@
+/**
+ * Lines, frames and expressions, by Node's inspector. A session on the program's own thread answers
+ * at once, needs no port, and keeps the program paused for as long as its listener runs.
+ */
+
+import type { Debugger, Runtime, Session } from "node:inspector";
+import { createRequire } from "node:module";
+import { dirname } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { inspect } from "node:util";
+import { runInThisContext } from "node:vm";
+
+export interface Frame {
+  file: string;
+  line: number;
+  name: string;
+  /** How many frames are below it, the libraries' too. */
+  depth: number;
+  call: Debugger.CallFrame;
+}
+
+export interface Go {
+  lines: Record<string, number[]>;
+  by?: "line" | "call" | "return";
+  frame?: number;
+}
+
+const PACKAGE = `${pathToFileURL(dirname(__dirname)).href}/`;
+const LIBRARIES = ["^node:", "/node_modules/", `^${PACKAGE.replace(/[.*+?^${}()|[\]\\]/g, "\\$&")}`];
+/** Hands an object from the inspector to this code. */
+const HANDOVER = "wakeline.debug.value";
+
+export class Source {
+  // Loaded only here, since a Node built without it must still record.
+  readonly #session = new (createRequire(__filename)("node:inspector") as { Session: new () => Session }).Session();
+  readonly #urls = new Map<string, string>();
+  readonly #breakpoints = new Map<string, string>();
+  readonly #hold: (stop: object, frames: Frame[]) => Go;
+  #stop: number | undefined;
+  /** The step that is under way. */
+  #stepping: { by: NonNullable<Go["by"]>; from: Frame } | undefined;
+
+  constructor(hold: (stop: object, frames: Frame[]) => Go) {
+    this.#hold = hold;
+    this.#session.connect();
+    this.#session.on("Debugger.scriptParsed", ({ params }) => this.#urls.set(params.scriptId, params.url));
+    this.#session.on("Debugger.paused", ({ params }) => { this.#post(this.#paused(params)); });
+    this.#post("Debugger.enable");
+    this.#post("Debugger.setBlackboxPatterns", { patterns: LIBRARIES });
+  }
+
+  /** For a stop at a step. This package's own code never pauses. */
+  pause(stop: number): void {
+    this.#stop = stop;
+    runInThisContext("debugger", { filename: "wakeline-stop" });
+  }
+
+  setLines({ lines }: Go): void {
+    const wanted = Object.entries(lines).flatMap(([file, numbers]) =>
+      numbers.map((line) => JSON.stringify({ url: pathToFileURL(file).href, lineNumber: line - 1 })));
+    for (const [place, breakpointId] of this.#breakpoints) {
+      if (wanted.includes(place)) continue;
+      this.#post("Debugger.removeBreakpoint", { breakpointId });
+      this.#breakpoints.delete(place);
+    }
+    for (const place of wanted) {
+      if (this.#breakpoints.has(place)) continue;
+      const set = this.#post("Debugger.setBreakpointByUrl", JSON.parse(place) as object) as { breakpointId?: string };
+      if (set.breakpointId) this.#breakpoints.set(place, set.breakpointId);
+    }
+  }
+
+  /** Those of the function, or at the top those of the module. */
+  variables(frame: Frame | undefined): Record<string, string> {
+    const scopes = frame?.call.scopeChain ?? [];
+    const last = scopes.findIndex(({ type }) => type === "local" || type === "module");
+    const variables: Record<string, string> = {};
+    for (const { type, object } of scopes.slice(0, last + 1)) {
+      const found = this.#post("Runtime.getProperties", { objectId: object.objectId }) as { result?: Runtime.PropertyDescriptor[] };
+      for (const { name, value } of found.result ?? [])
+        if (value && (type !== "module" || value.type !== "function")) variables[name] ??= this.#shown(value, 1);
+    }
+    return variables;
+  }
+
+  evaluate(expression: string, frame: Frame | undefined): string {
+    const [method, place] = frame ? ["Debugger.evaluateOnCallFrame", { callFrameId: frame.call.callFrameId }] : ["Runtime.evaluate", {}];
+    const { result, exceptionDetails } = this.#post(method, { ...place, expression }) as Partial<Runtime.EvaluateReturnType>;
+    if (exceptionDetails || !result) return `${expression} threw ${result?.description?.split("\n")[0] ?? "an error"}`;
+    return `${expression} = ${this.#shown(result, 4)}`;
+  }
+
+  /** Returns the inspector's command to go on with. */
+  #paused({ callFrames, hitBreakpoints = [] }: Debugger.PausedEventDataType): string {
+    const [stop, stepping, isHit] = [this.#stop, this.#stepping, hitBreakpoints.length > 0];
+    const frames = callFrames.flatMap((call, at): Frame[] => {
+      const url = this.#urls.get(call.location.scriptId) ?? "";
+      const isLibrary = url.includes("/node_modules/") || url.startsWith(PACKAGE);
+      if (!url.startsWith("file:") || (isLibrary && !(isHit && at === 0))) return [];
+      const [line, depth] = [call.location.lineNumber + 1, callFrames.length - at];
+      return [{ file: fileURLToPath(url), line, name: call.functionName || "<anonymous>", depth, call }];
+    });
+    const here = frames[0]?.call === callFrames[0] ? frames[0] : undefined;
+    if (stop === undefined && stepping && (!isHit || isSame(here, stepping.from))) {
+      const command = further(stepping.by, stepping.from, here, callFrames.length);
+      if (command) return command;
+    }
+    this.#stop = undefined;
+    const why = isHit ? "breakpoint" : stepping ? "step" : "debugger";
+    const { by, frame = 0 } = this.#hold(stop === undefined ? { why } : { stop }, frames);
+    const from = frames[frame];
+    this.#stepping = by && from && { by, from };
+    return (by && from && further(by, from, here, callFrames.length, true)) ?? "Debugger.resume";
+  }
+
+  #shown({ objectId, value, description, type }: Runtime.RemoteObject, depth: number): string {
+    if (objectId === undefined) return type === "string" ? inspect(value) : (description ?? String(value));
+    const functionDeclaration = `function () { globalThis[Symbol.for("${HANDOVER}")] = this }`;
+    this.#post("Runtime.callFunctionOn", { objectId, functionDeclaration });
+    const object: unknown = Reflect.get(globalThis, Symbol.for(HANDOVER));
+    Reflect.deleteProperty(globalThis, Symbol.for(HANDOVER));
+    return inspect(object, { depth, breakLength: Infinity, customInspect: false }).slice(0, 10_000);
+  }
+
+  #post(method: string, parameters: object = {}): object {
+    let answer: object | undefined;
+    this.#session.post(method, parameters, (_, result) => (answer = result));
+    return answer ?? {};
+  }
+}
+
+function isSame(here: Frame | undefined, from: Frame): boolean {
+  return here?.file === from.file && here.line === from.line && here.depth === from.depth;
+}
+
+/** The inspector steps by statement, and from the innermost frame. Nothing means to stop here. */
+function further(by: NonNullable<Go["by"]>, from: Frame, here: Frame | undefined, depth: number, isFirst = false): string | undefined {
+  if (by === "call") return isFirst || !here || isSame(here, from) ? "Debugger.stepInto" : undefined;
+  // After an await the same function goes on at another depth.
+  const isSameFunction = here?.file === from.file && here.name === from.name;
+  if (!here || (depth > from.depth && !isSameFunction) || (by === "return" && depth >= from.depth)) return "Debugger.stepOut";
+  return isFirst || (isSameFunction && here.line === from.line) ? "Debugger.stepOver" : undefined;
+}

@@ -1,0 +1,1 @@
+"""What the `wakeline` command runs in a user's interpreter."""

@@ -1,8 +1,10 @@
 //! The private native module under the `wakeline` npm package.
 
 pub mod callbacks;
+pub mod debug;
 mod error;
 pub mod expect;
+pub mod flow;
 pub mod scenario;
 pub mod scope;
 pub mod server;

@@ -34,6 +34,11 @@ impl Trial {
     }
 
     #[napi(getter)]
+    pub fn input(&self) -> Option<String> {
+        self.0.input.clone()
+    }
+
+    #[napi(getter)]
     pub fn warnings(&self) -> Vec<String> {
         self.0.warnings.clone()
     }

@@ -37,7 +37,11 @@ export const PAUSED = 3;
  * action as a callback, no `catch` and no missing `await` can lead into it.
  */
 export function approval<T>(name: string, action: (decision: Decision) => T): Promise<Awaited<T>>;
-export function approval<T>(name: string, options: { summary?: unknown }, action: (decision: Decision) => T): Promise<Awaited<T>>;
+export function approval<T>(
+  name: string,
+  options: { summary?: unknown },
+  action: (decision: Decision) => T,
+): Promise<Awaited<T>>;
 export async function approval(name: string, ...rest: unknown[]): Promise<unknown> {
   const [action, options] = [rest.pop(), rest[0] as { summary?: unknown } | undefined];
   if (typeof name !== "string" || typeof action !== "function")
@@ -48,7 +52,11 @@ export async function approval(name: string, ...rest: unknown[]): Promise<unknow
 }
 
 /** Repeats what `run` finished, and then goes on live. `work` must call the same code. */
-export async function resume<T>(run: string, options: ResumeOptions, work: () => T): Promise<TrialRun<Awaited<T>>> {
+export async function resume<T>(
+  run: string,
+  options: ResumeOptions,
+  work: () => T,
+): Promise<TrialRun<Awaited<T>>> {
   if (typeof work !== "function") throw new UsageError("give the function to run last");
   return (await beginResume(run, options)).run(work);
 }
@@ -65,7 +73,8 @@ export function rethrowPausing(thrown: unknown): never {
     rethrow(thrown);
   } catch (error) {
     const event = "uncaughtExceptionMonitor";
-    if (error instanceof Paused && !process.listeners(event).includes(exitQuietly)) process.prependListener(event, exitQuietly);
+    if (error instanceof Paused && !process.listeners(event).includes(exitQuietly))
+      process.prependListener(event, exitQuietly);
     throw error;
   }
 }

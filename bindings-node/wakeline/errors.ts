@@ -1,5 +1,7 @@
 /** The errors that wakeline throws. Recording itself throws none. */
 
+import { camelKeys } from "./names.js";
+
 /** The base of wakeline's errors. `code` is stable; the message is for people. */
 export class WakelineError extends Error {
   constructor(
@@ -58,7 +60,32 @@ export class RecordedError extends WakelineError {
   }
 }
 
+/** The run `runId` waits for an approval. Uncaught, it ends the process with status 3. */
+export class Paused extends WakelineError {
+  constructor(
+    message: string,
+    code = "paused",
+    readonly runId = "",
+  ) {
+    super(message, code);
+  }
+}
+
+/** An approval was refused, `by` someone and for a `reason`. */
+export class Rejected extends WakelineError {
+  readonly by: string | null = null;
+  readonly reason: string | null = null;
+}
+
+/** A workflow left its transitions, ran out of time, or got no valid reply from its model. */
+export class WorkflowError extends WakelineError {}
+
 const classes = [
+  Paused,
+  Rejected,
+  WorkflowError,
+  ReplayMiss,
+  PolicyViolation,
   WakelineError,
   StoreError,
   StoreKeyError,
@@ -69,7 +96,11 @@ const classes = [
 
 /** @internal Throws what the native module threw, as the class that it names. */
 export function rethrow(thrown: unknown): never {
-  const [name, code, ...message] = (thrown as Error).message.split("\0");
+  const [name, code, details = "{}", ...message] = (thrown as Error).message.split("\0");
   const Class = classes.find((known) => known.name === name);
-  throw Class ? new Class(message.join("\0"), code) : new UsageError((thrown as Error).message);
+  if (!Class) throw new UsageError((thrown as Error).message);
+  throw Object.assign(
+    new Class(message.join("\0"), code),
+    camelKeys(JSON.parse(details) as object),
+  );
 }

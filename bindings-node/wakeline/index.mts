@@ -2,6 +2,7 @@
 
 export {
   annotate,
+  approval,
   checkHealth,
   configure,
   diagnose,
@@ -13,7 +14,10 @@ export {
   handler,
   healthNode,
   instrument,
+  Paused,
   RecordingError,
+  Rejected,
+  resume,
   run,
   RunLookupError,
   serve,

@@ -1,7 +1,11 @@
 /** A flight recorder for LLM agents. */
 
+export { approval, resume } from "./approval.js";
+export type { Decision, ResumeOptions } from "./approval.js";
 export {
+  Paused,
   RecordingError,
+  Rejected,
   RunLookupError,
   StoreError,
   StoreKeyError,

@@ -6,6 +6,7 @@ import { patches } from "./adapters/index.js";
 import { hookDispatcher } from "./adapters/undici.js";
 import { hookChildren } from "./children.js";
 import { encodeError } from "./context.js";
+import { attach } from "./debug/index.js";
 import { hookFetch } from "./fetch.js";
 import { guard } from "./guard.js";
 import { hookHttp } from "./http.js";
@@ -22,6 +23,7 @@ const INSTRUMENTED = Symbol.for("wakeline.instrumented");
 export function instrument(): void {
   native.wantHooks(true);
   hook();
+  if (native.isDebugged() && isMainThread) guard(attach);
 }
 
 /** @internal Sets the same hooks, which then act only under rules. */

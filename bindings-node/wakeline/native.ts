@@ -23,6 +23,8 @@ export interface Subject {
 export interface NativeTrial {
   readonly scope: Scope;
   readonly id: string | null;
+  /** Of the run that it resumes. */
+  readonly input: string | null;
   readonly warnings: string[];
   readonly keys: [variable: string, placeholder: string][];
   end(status: "ok" | "error" | "cancelled", error: Encoded, output: Encoded): string;
@@ -36,7 +38,19 @@ export interface Outbox {
   settle(error?: string): void;
 }
 
+/** A workflow, and one walk through it. */
+export interface NativeFlow {
+  describe(): string;
+  call(request: Encoded, scope: Scope | undefined): Promise<string>;
+}
+
 interface Native {
+  Flow: new (given: Encoded) => NativeFlow;
+  approval(scope: Scope | undefined, name: string, summary: Encoded): Promise<string>;
+  misfit(schema: Encoded, given: Encoded): string | null;
+  isDebugged(): boolean;
+  holdStops(hold: (stop: number) => void): void;
+  converse(said: Encoded): string;
   Trial: new (parent: Scope | undefined, options: string) => NativeTrial;
   tokenBytes(): number;
   isRuled(scope: Scope | undefined): boolean;

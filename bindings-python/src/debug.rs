@@ -10,7 +10,10 @@ use crate::value;
 #[pyfunction]
 pub fn hold_stops() -> bool {
     debug::set_holder(|stop| {
-        Python::attach(|py| py.import("wakeline._debug")?.call_method1("hold_step", (stop,)).map(drop)).is_ok()
+        Python::attach(|py| {
+            py.import("wakeline._debug")?.call_method1("hold_step", (stop,)).map(drop)
+        })
+        .is_ok()
     });
     debug::is_on()
 }

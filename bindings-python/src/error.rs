@@ -5,9 +5,12 @@ use wakeline_core::{Error, contain};
 
 pub fn raise(py: Python, error: &Error) -> PyErr {
     let exception = || {
-        py.import("wakeline._errors")?
-            .getattr(error.class())?
-            .call1((error.to_string(), error.code()))
+        let class = py.import("wakeline._errors")?.getattr(error.class())?;
+        let exception = class.call1((error.to_string(), error.code()))?;
+        for (name, detail) in error.details().as_object().into_iter().flatten() {
+            exception.setattr(name, detail.as_str())?;
+        }
+        Ok(exception)
     };
     exception().map_or_else(|failure| failure, PyErr::from_value)
 }

@@ -9,7 +9,12 @@ use crate::scope::Scope;
 use crate::value;
 
 #[pyfunction]
-pub fn approval(py: Python, current: Option<Bound<Scope>>, name: &str, summary: &Bound<PyAny>) -> PyResult<String> {
+pub fn approval(
+    py: Python,
+    current: Option<Bound<Scope>>,
+    name: &str,
+    summary: &Bound<PyAny>,
+) -> PyResult<String> {
     let (parent, summary) = (Scope::parent(current.as_ref()), value::snapshot(summary).to_value());
     let decision = raising(py, || record::approval(parent, name, summary))?;
     Ok(Payload::of(&decision).to_value().to_string())
@@ -26,8 +31,14 @@ impl Flow {
         raising(py, || flow::Flow::new(given)).map(Self)
     }
 
-    fn call(&self, py: Python, request: &Bound<PyAny>, current: Option<Bound<Scope>>) -> PyResult<String> {
-        let (request, scope) = (value::snapshot(request).to_value(), Scope::parent(current.as_ref()));
+    fn call(
+        &self,
+        py: Python,
+        request: &Bound<PyAny>,
+        current: Option<Bound<Scope>>,
+    ) -> PyResult<String> {
+        let (request, scope) =
+            (value::snapshot(request).to_value(), Scope::parent(current.as_ref()));
         raising(py, || Ok(self.0.call(request, scope)?.to_string()))
     }
 }

@@ -1,8 +1,10 @@
 //! The private native module under the `wakeline` Python package.
 
 mod callbacks;
+mod debug;
 mod error;
 mod expect;
+mod flow;
 mod scenario;
 mod scope;
 mod server;
@@ -24,9 +26,13 @@ mod _native {
 
     #[pymodule_export]
     use crate::callbacks::{Outbox, set_sampler, unsubscribe};
+    #[pymodule_export]
+    use crate::debug::{converse, hold_stops};
     use crate::error::raising;
     #[pymodule_export]
     use crate::expect::{Subject, examine};
+    #[pymodule_export]
+    use crate::flow::{Flow, approval, misfit};
     #[pymodule_export]
     use crate::scenario::{Session, to_json, turn_scope};
     #[pymodule_export]

@@ -32,6 +32,11 @@ impl Trial {
     }
 
     #[getter]
+    fn input(&self) -> Option<String> {
+        self.trial.input.clone()
+    }
+
+    #[getter]
     fn warnings(&self) -> Vec<String> {
         self.trial.warnings.clone()
     }

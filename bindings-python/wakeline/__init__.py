@@ -4,7 +4,16 @@ PYTEST_DONT_REWRITE: pytest would warn that `wakeline run` has imported this bef
 """
 
 from . import _native
-from ._errors import RunLookupError, StoreError, StoreKeyError, UsageError, WakelineError
+from ._approval import Decision, approval, resume
+from ._errors import (
+    Paused,
+    Rejected,
+    RunLookupError,
+    StoreError,
+    StoreKeyError,
+    UsageError,
+    WakelineError,
+)
 from ._examine import (
     Diagnosis,
     Diff,
@@ -31,12 +40,15 @@ __version__: str = _native.VERSION
 
 __all__ = [
     "Block",
+    "Decision",
     "Diagnosis",
     "Diff",
     "Finding",
     "GroupDiff",
     "HealthCheck",
     "LlmCall",
+    "Paused",
+    "Rejected",
     "Run",
     "RunBlock",
     "RunLookupError",
@@ -49,6 +61,7 @@ __all__ = [
     "UsageError",
     "WakelineError",
     "annotate",
+    "approval",
     "asgi_app",
     "carry",
     "check_health",
@@ -61,6 +74,7 @@ __all__ = [
     "flush",
     "health_node",
     "instrument",
+    "resume",
     "run",
     "serve",
     "stats",

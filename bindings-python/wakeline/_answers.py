@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from . import _native, _rebuild
 from ._classes import return_hint
-from ._errors import FaultError, PolicyViolation, ReplayMiss
+from ._errors import FaultError, Paused, PolicyViolation, ReplayMiss
 from ._native import Scope
 
 Answer = dict[str, Any]
@@ -96,7 +96,7 @@ async def _play(part: Part, is_async: bool) -> Any:
         return await result if is_async and inspect.isawaitable(result) else result
 
     async def hosted(result: Any) -> Any:
-        return _wait_for(result) if not is_async and inspect.iscoroutine(result) else result
+        return wait_for(result) if not is_async and inspect.iscoroutine(result) else result
 
     text = part.scope.answer
     while text is not None:
@@ -116,7 +116,12 @@ async def _play(part: Part, is_async: bool) -> Any:
             if is_last:
                 return result
             text = await settled(part.resume(text, result, True))
+        elif do == "wait":
+            await sleep(answer["seconds"]) if is_async else time.sleep(answer["seconds"])
+            text = _native.resume(text, None)
         elif do == "raise":
+            if answer["cause"] == "paused":
+                raise Paused(answer["message"], run_id=answer.get("run", ""))
             if answer["cause"] == "miss":
                 raise ReplayMiss(answer["message"])
             if answer["cause"] == "policy":
@@ -153,8 +158,8 @@ def mocked(mock: Any, call: Callable[[Any], Any]) -> Any:
     return call(mock) if callable(mock) else mock
 
 
-def _wait_for(coroutine: Any) -> Any:
-    """An async mock for a sync caller, whose thread may be running a loop already."""
+def wait_for(coroutine: Any) -> Any:
+    """A coroutine's result for a sync caller, whose thread may be running a loop already."""
     import asyncio
     import contextvars
     from concurrent.futures import ThreadPoolExecutor

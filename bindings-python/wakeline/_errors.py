@@ -58,5 +58,27 @@ class RecordedError(WakelineError):
         super().__init__(message, code)
 
 
+class Paused(BaseException):
+    """The run `run_id` waits for an approval. Uncaught, it ends the process with status 3.
+
+    Like `KeyboardInterrupt`, it passes `except Exception`.
+    """
+
+    def __init__(self, message: str, code: str = "paused", run_id: str = "") -> None:
+        super().__init__(message)
+        self.code, self.run_id = code, run_id
+
+
+class Rejected(WakelineError):
+    """An approval was refused, `by` someone and for a `reason`."""
+
+    by: str | None = None
+    reason: str | None = None
+
+
+class WorkflowError(WakelineError):
+    """A workflow left its transitions, ran out of time, or got no valid reply from its model."""
+
+
 class ReplayWarning(UserWarning):
     """Answers were left unused, a rule met no step, or a recording has gaps."""

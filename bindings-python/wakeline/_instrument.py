@@ -21,6 +21,10 @@ def instrument() -> None:
     if not _once.acquire(blocking=False):
         return
     _hooks.install(everywhere=True)
+    if _native.hold_stops():
+        from . import _debug
+
+        _debug.attach()
     # Handlers run last to first, so this one comes before the engine closes.
     atexit.register(_note_crash)
 

@@ -68,6 +68,29 @@ pub fn exit_code(result: io::Result<ExitStatus>) -> i32 {
     )
 }
 
+/// The exit status of a command whose run waits for an approval.
+pub const PAUSED: i32 = 3;
+
+fn waits(run: Scope) -> bool {
+    record::waits_for_approval(run.run())
+}
+
+/// Of the command, unless its run has paused or broken its rules.
+pub fn status(run: Option<Scope>, has_failed: bool, result: io::Result<ExitStatus>) -> i32 {
+    let code = exit_code(result);
+    match run.filter(|&run| waits(run)) {
+        _ if has_failed => 1,
+        Some(run) if code != PAUSED => {
+            terminal::report(&format!(
+                "paused. `wakeline resume {}` says for what",
+                &run.run().to_string()[..8]
+            ));
+            PAUSED
+        }
+        _ => code,
+    }
+}
+
 /// The program's own account of a failure, if it gave one, says more than its exit status.
 pub fn ending(run: Scope, result: &io::Result<ExitStatus>) -> Ending {
     let filter = Filter { id: Some(run.run()), ..Filter::default() };
@@ -88,6 +111,9 @@ pub fn ending(run: Scope, result: &io::Result<ExitStatus>) -> Ending {
         ..Ending::new(Status::Error)
     };
     match result.as_ref().map(|&exit| (exit.code(), child::signal(exit))) {
+        Ok((code, _)) if status == Status::Paused && (code == Some(PAUSED) || waits(run)) => {
+            Ending::new(status)
+        }
         Ok((Some(0), _)) => {
             Ending::new(if status == Status::Running { Status::Ok } else { status })
         }

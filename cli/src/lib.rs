@@ -2,6 +2,7 @@
 
 mod child;
 mod commands;
+mod debugger;
 mod detail;
 mod divergences;
 mod figures;
@@ -56,18 +57,12 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>, home: &Home) -> i32 {
             }
         };
     let result = wakeline_core::contain(|| Ok(arguments.command.execute(&arguments.store, home)));
-    let message = match result.unwrap_or_else(|panic| Err(panic.into())) {
+    match result.unwrap_or_else(|panic| Err(panic.into())) {
         Ok(status) => return status,
         // The reader of a pipe has seen enough.
         Err(Failure::Output(error)) if error.kind() == ErrorKind::BrokenPipe => return 0,
-        Err(Failure::Output(error)) => format!("cannot write the output: {error}"),
-        Err(Failure::System(doing, error)) => format!("cannot {doing}: {error}"),
-        Err(Failure::Core(error)) => error.to_string(),
-        Err(Failure::Lines(lines)) => {
-            terminal::report_lines(&lines);
-            return 2;
-        }
-    };
-    terminal::report(&message);
+        Err(Failure::Lines(lines)) => terminal::report_lines(&lines),
+        Err(failure) => terminal::report(&failure.message()),
+    }
     2
 }

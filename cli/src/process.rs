@@ -12,7 +12,7 @@ const MAX_OUTPUT_BYTES: u64 = 4 << 20;
 /// The leader of a process group, all of which ends when this is dropped.
 pub struct Process {
     pub child: Child,
-    errors: File,
+    errors: Option<File>,
     status: Option<ExitStatus>,
 }
 
@@ -65,10 +65,17 @@ pub fn tail(mut file: &File, bytes: u64) -> io::Result<String> {
 
 impl Process {
     pub fn start(command: &mut Command) -> io::Result<Self> {
+        let errors = tempfile::tempfile()?;
+        let mut process = Self::with_streams(command.stderr(errors.try_clone()?))?;
+        process.errors = Some(errors);
+        Ok(process)
+    }
+
+    /// Its standard error goes where the command says.
+    pub fn with_streams(command: &mut Command) -> io::Result<Self> {
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(command, 0);
-        let errors = tempfile::tempfile()?;
-        Ok(Self { child: command.stderr(errors.try_clone()?).spawn()?, errors, status: None })
+        Ok(Self { child: command.spawn()?, errors: None, status: None })
     }
 
     /// Waits for its end, unless `alarm` gives a reason not to.
@@ -93,7 +100,7 @@ impl Process {
 
     /// The end of its standard error.
     pub fn errors(&self, bytes: u64) -> io::Result<String> {
-        tail(&self.errors, bytes)
+        self.errors.as_ref().map_or(Ok(String::new()), |errors| tail(errors, bytes))
     }
 }
 

@@ -92,7 +92,7 @@ pub fn read_mock(path: PathBuf) -> Result<MockOptions> {
     Ok(mock.as_written())
 }
 
-fn selector_and_json(text: &str) -> std::result::Result<(String, Value), String> {
+pub fn selector_and_json(text: &str) -> std::result::Result<(String, Value), String> {
     let (selector, json) = text.split_once('=').ok_or("write it as SEL=JSON")?;
     let value = serde_json::from_str(json).map_err(|error| {
         format!(r#"after = comes JSON, so a string needs its quotes, as in '7="text"': {error}"#)

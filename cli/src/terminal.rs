@@ -196,7 +196,7 @@ pub fn cut(text: &str, room: usize) -> String {
 }
 
 /// What fits in `room`, up to a space if one is near, and the rest.
-fn broken(line: &str, room: usize) -> (&str, &str) {
+pub fn broken(line: &str, room: usize) -> (&str, &str) {
     let Some(end) = overflow(line, room) else { return (line, "") };
     let next = line.ceil_char_boundary(end + 1);
     match line[..next].rfind(' ').filter(|&space| space > end / 2) {

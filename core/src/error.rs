@@ -62,6 +62,16 @@ pub enum Error {
     #[error("{0}")]
     Model(String),
 
+    #[error("run {run} {} {name:?}. To go on: wakeline resume {} --approve {}", Self::PAUSED, &run[..8], crate::text::shell_word(name))]
+    Paused { run: String, name: String },
+
+    #[error("{name:?} was rejected{}{}", prefixed(" by ", by), prefixed(": ", reason))]
+    Rejected { name: String, by: Option<String>, reason: Option<String> },
+
+    /// By the gate, or by a workflow, with the class that the packages raise for it.
+    #[error("{message}")]
+    Refused { class: &'static str, code: &'static str, message: String },
+
     #[error("{0}")]
     Usage(String),
 
@@ -69,7 +79,23 @@ pub enum Error {
     Internal(String),
 }
 
+fn prefixed(prefix: &str, text: &Option<String>) -> String {
+    text.as_ref().map(|text| format!("{prefix}{text}")).unwrap_or_default()
+}
+
 impl Error {
+    /// By these words an error is known to come from a pause, whoever has wrapped it.
+    pub(crate) const PAUSED: &str = "is paused for the approval";
+
+    /// What its exception holds beside the message and the code.
+    pub fn details(&self) -> serde_json::Value {
+        match self {
+            Self::Paused { run, .. } => serde_json::json!({ "run_id": run }),
+            Self::Rejected { by, reason, .. } => serde_json::json!({ "by": by, "reason": reason }),
+            _ => serde_json::json!({}),
+        }
+    }
+
     pub fn file(doing: &'static str, path: &std::path::Path) -> impl Fn(std::io::Error) -> Self {
         move |error| Self::File { doing, path: path.into(), why: error.to_string() }
     }
@@ -91,6 +117,9 @@ impl Error {
             Self::BadDocument { .. } => "bad_document",
             Self::File { .. } => "io",
             Self::Model(_) => "model",
+            Self::Paused { .. } => "paused",
+            Self::Rejected { .. } => "rejected",
+            Self::Refused { code, .. } => code,
             Self::Usage(_) => "usage",
             Self::Internal(_) => "internal",
         }
@@ -113,6 +142,9 @@ impl Error {
             | Self::NewerRecording { .. }
             | Self::File { .. } => "RecordingError",
             Self::BadDocument { .. } | Self::Usage(_) => "UsageError",
+            Self::Paused { .. } => "Paused",
+            Self::Rejected { .. } => "Rejected",
+            Self::Refused { class, .. } => class,
             Self::Model(_) | Self::Internal(_) => "WakelineError",
         }
     }

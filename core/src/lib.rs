@@ -5,6 +5,8 @@ pub mod analysis;
 pub mod document;
 mod error;
 pub mod export;
+pub mod expression;
+pub mod flow;
 pub mod fork;
 pub mod gate;
 pub mod interchange;

@@ -19,11 +19,13 @@ let plugin: Record<string, unknown> = {};
 let loading: Promise<void> | undefined;
 
 export function loaded(): Promise<void> {
-  const path = process.env.WAKELINE_DEBUG_PLUGIN;
+  const path = process.env.WAKELINE_DEBUGGER_PLUGIN;
   if (!path) return Promise.resolve();
   return (loading ??= import(pathToFileURL(path).href).then(
     (module: { default?: object }) => void (plugin = { ...module.default, ...module }),
-    (error: unknown) => { warn("file", error); },
+    (error: unknown) => {
+      warn("file", error);
+    },
   ));
 }
 
@@ -64,6 +66,7 @@ export function command(name: string, state: unknown, argument: string): unknown
 }
 
 function warn(name: string, error: unknown): void {
-  if (!warned.has(name)) native.converse(encode({ warn: `the plug-in's ${name} threw ${String(error)}` }));
+  if (!warned.has(name))
+    native.converse(encode({ warn: `the plug-in's ${name} threw ${String(error)}` }));
   warned.add(name);
 }

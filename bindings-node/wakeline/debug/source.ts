@@ -7,7 +7,7 @@ import type { Debugger, Runtime, Session } from "node:inspector";
 import { createRequire } from "node:module";
 import { dirname } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { inspect } from "node:util";
+import { inspect, isDeepStrictEqual } from "node:util";
 import { runInThisContext } from "node:vm";
 
 export interface Frame {
@@ -16,6 +16,8 @@ export interface Frame {
   name: string;
   /** How many frames are below it, the libraries' too. */
   depth: number;
+  /** How many of those are calls of the same function. */
+  nested: number;
   call: Debugger.CallFrame;
 }
 
@@ -26,25 +28,37 @@ export interface Go {
 }
 
 const PACKAGE = `${pathToFileURL(dirname(__dirname)).href}/`;
-const LIBRARIES = ["^node:", "/node_modules/", `^${PACKAGE.replace(/[.*+?^${}()|[\]\\]/g, "\\$&")}`];
+const LIBRARIES = [
+  "^node:",
+  "/node_modules/",
+  `^${PACKAGE.replace(/[.*+?^${}()|[\]\\]/g, "\\$&")}`,
+];
 /** Hands an object from the inspector to this code. */
 const HANDOVER = "wakeline.debug.value";
 
 export class Source {
   // Loaded only here, since a Node built without it must still record.
-  readonly #session = new (createRequire(__filename)("node:inspector") as { Session: new () => Session }).Session();
+  readonly #session = new (
+    createRequire(__filename)("node:inspector") as { Session: new () => Session }
+  ).Session();
   readonly #urls = new Map<string, string>();
   readonly #breakpoints = new Map<string, string>();
   readonly #hold: (stop: object, frames: Frame[]) => Go;
   #stop: number | undefined;
   /** The step that is under way. */
   #stepping: { by: NonNullable<Go["by"]>; from: Frame } | undefined;
+  /** Breakpoints all over the function that the step is to come back to. */
+  #net: string[] = [];
 
   constructor(hold: (stop: object, frames: Frame[]) => Go) {
     this.#hold = hold;
     this.#session.connect();
-    this.#session.on("Debugger.scriptParsed", ({ params }) => this.#urls.set(params.scriptId, params.url));
-    this.#session.on("Debugger.paused", ({ params }) => { this.#post(this.#paused(params)); });
+    this.#session.on("Debugger.scriptParsed", ({ params }) =>
+      this.#urls.set(params.scriptId, params.url),
+    );
+    this.#session.on("Debugger.paused", ({ params }) => {
+      this.#post(this.#paused(params));
+    });
     this.#post("Debugger.enable");
     this.#post("Debugger.setBlackboxPatterns", { patterns: LIBRARIES });
   }
@@ -57,7 +71,10 @@ export class Source {
 
   setLines({ lines }: Go): void {
     const wanted = Object.entries(lines).flatMap(([file, numbers]) =>
-      numbers.map((line) => JSON.stringify({ url: pathToFileURL(file).href, lineNumber: line - 1 })));
+      numbers.map((line) =>
+        JSON.stringify({ url: pathToFileURL(file).href, lineNumber: line - 1 }),
+      ),
+    );
     for (const [place, breakpointId] of this.#breakpoints) {
       if (wanted.includes(place)) continue;
       this.#post("Debugger.removeBreakpoint", { breakpointId });
@@ -65,7 +82,9 @@ export class Source {
     }
     for (const place of wanted) {
       if (this.#breakpoints.has(place)) continue;
-      const set = this.#post("Debugger.setBreakpointByUrl", JSON.parse(place) as object) as { breakpointId?: string };
+      const set = this.#post("Debugger.setBreakpointByUrl", JSON.parse(place) as object) as {
+        breakpointId?: string;
+      };
       if (set.breakpointId) this.#breakpoints.set(place, set.breakpointId);
     }
   }
@@ -76,31 +95,48 @@ export class Source {
     const last = scopes.findIndex(({ type }) => type === "local" || type === "module");
     const variables: Record<string, string> = {};
     for (const { type, object } of scopes.slice(0, last + 1)) {
-      const found = this.#post("Runtime.getProperties", { objectId: object.objectId }) as { result?: Runtime.PropertyDescriptor[] };
+      const found = this.#post("Runtime.getProperties", { objectId: object.objectId }) as {
+        result?: Runtime.PropertyDescriptor[];
+      };
       for (const { name, value } of found.result ?? [])
-        if (value && (type !== "module" || value.type !== "function")) variables[name] ??= this.#shown(value, 1);
+        if (value && (type !== "module" || value.type !== "function"))
+          variables[name] ??= this.#shown(value, 1);
     }
     return variables;
   }
 
   evaluate(expression: string, frame: Frame | undefined): string {
-    const [method, place] = frame ? ["Debugger.evaluateOnCallFrame", { callFrameId: frame.call.callFrameId }] : ["Runtime.evaluate", {}];
-    const { result, exceptionDetails } = this.#post(method, { ...place, expression }) as Partial<Runtime.EvaluateReturnType>;
-    if (exceptionDetails || !result) return `${expression} threw ${result?.description?.split("\n")[0] ?? "an error"}`;
+    const [method, place] = frame
+      ? ["Debugger.evaluateOnCallFrame", { callFrameId: frame.call.callFrameId }]
+      : ["Runtime.evaluate", {}];
+    const { result, exceptionDetails } = this.#post(method, {
+      ...place,
+      expression,
+    }) as Partial<Runtime.EvaluateReturnType>;
+    if (exceptionDetails || !result)
+      return `${expression} threw ${result?.description?.split("\n")[0] ?? "an error"}`;
     return `${expression} = ${this.#shown(result, 4)}`;
   }
 
   /** Returns the inspector's command to go on with. */
   #paused({ callFrames, hitBreakpoints = [] }: Debugger.PausedEventDataType): string {
-    const [stop, stepping, isHit] = [this.#stop, this.#stepping, hitBreakpoints.length > 0];
+    const [stop, stepping] = [this.#stop, this.#stepping];
+    const isHit = hitBreakpoints.some((id) => !this.#net.includes(id));
     const frames = callFrames.flatMap((call, at): Frame[] => {
       const url = this.#urls.get(call.location.scriptId) ?? "";
       const isLibrary = url.includes("/node_modules/") || url.startsWith(PACKAGE);
       if (!url.startsWith("file:") || (isLibrary && !(isHit && at === 0))) return [];
       const [line, depth] = [call.location.lineNumber + 1, callFrames.length - at];
-      return [{ file: fileURLToPath(url), line, name: call.functionName || "<anonymous>", depth, call }];
+      const nested = callFrames.slice(at + 1).filter((outer) => isSameFunction(outer, call)).length;
+      const name = call.functionName || "<anonymous>";
+      return [{ file: fileURLToPath(url), line, name, depth, nested, call }];
     });
     const here = frames[0]?.call === callFrames[0] ? frames[0] : undefined;
+    const isCaught = stop === undefined && !isHit && hitBreakpoints.length > 0;
+    if (isCaught && (frames[0]?.nested ?? 0) > (stepping?.from.nested ?? 0))
+      return "Debugger.resume";
+    for (const breakpointId of this.#net.splice(0))
+      this.#post("Debugger.removeBreakpoint", { breakpointId });
     if (stop === undefined && stepping && (!isHit || isSame(here, stepping.from))) {
       const command = further(stepping.by, stepping.from, here, callFrames.length);
       if (command) return command;
@@ -108,13 +144,31 @@ export class Source {
     this.#stop = undefined;
     const why = isHit ? "breakpoint" : stepping ? "step" : "debugger";
     const { by, frame = 0 } = this.#hold(stop === undefined ? { why } : { stop }, frames);
-    const from = frames[frame];
+    const [from, caller] = [frames[frame], frames[frame + 1]];
     this.#stepping = by && from && { by, from };
-    return (by && from && further(by, from, here, callFrames.length, true)) ?? "Debugger.resume";
+    if (!by || !from) return "Debugger.resume";
+    if (by === "return" && caller) return this.#comeBack(caller);
+    if (by === "line" && from !== here) return this.#comeBack(from);
+    return further(by, from, here, callFrames.length, true) ?? "Debugger.resume";
+  }
+
+  /** Runs to the next line of an outer frame. V8 forgets a step out that crosses native code. */
+  #comeBack(frame: Frame): string {
+    const { locations = [] } = this.#post("Debugger.getPossibleBreakpoints", {
+      start: frame.call.functionLocation,
+      restrictToFunction: true,
+    }) as Partial<Debugger.GetPossibleBreakpointsReturnType>;
+    this.#net = locations.flatMap((location) => {
+      const set = this.#post("Debugger.setBreakpoint", { location }) as { breakpointId?: string };
+      return set.breakpointId ?? [];
+    });
+    this.#stepping = { by: "line", from: frame };
+    return "Debugger.resume";
   }
 
   #shown({ objectId, value, description, type }: Runtime.RemoteObject, depth: number): string {
-    if (objectId === undefined) return type === "string" ? inspect(value) : (description ?? String(value));
+    if (objectId === undefined)
+      return type === "string" ? inspect(value) : (description ?? String(value));
     const functionDeclaration = `function () { globalThis[Symbol.for("${HANDOVER}")] = this }`;
     this.#post("Runtime.callFunctionOn", { objectId, functionDeclaration });
     const object: unknown = Reflect.get(globalThis, Symbol.for(HANDOVER));
@@ -129,15 +183,28 @@ export class Source {
   }
 }
 
+function isSameFunction(one: Debugger.CallFrame | undefined, other: Debugger.CallFrame): boolean {
+  return isDeepStrictEqual(one?.functionLocation, other.functionLocation);
+}
+
 function isSame(here: Frame | undefined, from: Frame): boolean {
   return here?.file === from.file && here.line === from.line && here.depth === from.depth;
 }
 
 /** The inspector steps by statement, and from the innermost frame. Nothing means to stop here. */
-function further(by: NonNullable<Go["by"]>, from: Frame, here: Frame | undefined, depth: number, isFirst = false): string | undefined {
-  if (by === "call") return isFirst || !here || isSame(here, from) ? "Debugger.stepInto" : undefined;
+function further(
+  by: NonNullable<Go["by"]>,
+  from: Frame,
+  here: Frame | undefined,
+  depth: number,
+  isFirst = false,
+): string | undefined {
+  if (by === "call")
+    return isFirst || !here || isSame(here, from) ? "Debugger.stepInto" : undefined;
   // After an await the same function goes on at another depth.
-  const isSameFunction = here?.file === from.file && here.name === from.name;
-  if (!here || (depth > from.depth && !isSameFunction) || (by === "return" && depth >= from.depth)) return "Debugger.stepOut";
-  return isFirst || (isSameFunction && here.line === from.line) ? "Debugger.stepOver" : undefined;
+  const isWithin = isSameFunction(here?.call, from.call);
+
+  if (!here || (depth > from.depth && !isWithin) || (by === "return" && depth >= from.depth))
+    return "Debugger.stepOut";
+  return isFirst || (isWithin && here.line === from.line) ? "Debugger.stepOver" : undefined;
 }

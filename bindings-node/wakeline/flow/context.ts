@@ -7,7 +7,15 @@ import { encode } from "../tape.js";
 import { check, jsonSchema, offerOf, type Schema, type Tool } from "./schema.js";
 
 /** A name such as "gpt-4o-mini" or "anthropic:claude-haiku-4-5", or one with its server. */
-export type Model = string | { model?: string; url?: string; key?: string; headers?: Record<string, string>; timeout?: number };
+export type Model =
+  | string
+  | {
+      model?: string;
+      url?: string;
+      key?: string;
+      headers?: Record<string, string>;
+      timeout?: number;
+    };
 
 export interface AskOptions {
   system?: string;
@@ -32,12 +40,7 @@ export class Context<S> {
   readonly #flow: NativeFlow;
 
   /** @internal */
-  constructor(
-    flow: NativeFlow,
-    state: S,
-    attempt: number,
-    signal: AbortSignal,
-  ) {
+  constructor(flow: NativeFlow, state: S, attempt: number, signal: AbortSignal) {
     [this.#flow, this.state, this.attempt, this.signal] = [flow, state, attempt, signal];
   }
 
@@ -51,17 +54,28 @@ export class Context<S> {
   /** The model's reply as `schema` has it, or else its text. */
   ask<T>(prompt: string, options: Tools & { schema: Schema<T> }): Promise<T>;
   ask(prompt: string, options?: Tools): Promise<string>;
-  async ask(prompt: string, { schema, tools = [], ...options }: Tools & { schema?: Schema } = {}): Promise<unknown> {
+  async ask(
+    prompt: string,
+    { schema, tools = [], ...options }: Tools & { schema?: Schema } = {},
+  ): Promise<unknown> {
     const [id, offers] = [(lastAsked = (lastAsked + 1) % 2 ** 32), tools.map(offerOf)];
-    const ask = { ...options, prompt, schema: schema && jsonSchema(schema), tools: offers.map((it) => it.definition) };
+    const ask = {
+      ...options,
+      prompt,
+      schema: schema && jsonSchema(schema),
+      tools: offers.map((it) => it.definition),
+    };
     let request: object = { ask: { id, ask } };
     for (;;) {
       const turn: Turn = await call(this.#flow, request);
-      const offer = "call" in turn ? offers.find((it) => it.definition.name === turn.call.name) : undefined;
-      const [wanted, value] = "call" in turn ? [offer?.schema, turn.call.arguments] : [schema, turn.answer];
+      const offer =
+        "call" in turn ? offers.find((it) => it.definition.name === turn.call.name) : undefined;
+      const [wanted, value] =
+        "call" in turn ? [offer?.schema, turn.call.arguments] : [schema, turn.answer];
       const checked = wanted ? await check(wanted, value) : { value };
       if ("problem" in checked) request = { object: { id, problem: checked.problem } };
-      else if (offer) request = { hear: { id, result: (await offer.run(checked.value as never)) ?? null } };
+      else if (offer)
+        request = { hear: { id, result: (await offer.run(checked.value as never)) ?? null } };
       else return checked.value;
     }
   }

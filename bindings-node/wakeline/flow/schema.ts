@@ -9,7 +9,8 @@ interface Issue {
   readonly message: string;
   readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
 }
-type Checked<T> = { readonly value: T; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
+type Checked<T> =
+  { readonly value: T; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
 
 /** See https://standardschema.dev. */
 interface Standard<T> {
@@ -20,7 +21,8 @@ interface Standard<T> {
 }
 
 /** A Standard Schema, such as one of Zod, Valibot or ArkType, or a JSON Schema. */
-export type Schema<T = unknown> = Standard<T> | { readonly type: string; readonly [keyword: string]: unknown };
+export type Schema<T = unknown> =
+  Standard<T> | { readonly type: string; readonly [keyword: string]: unknown };
 
 export type Tool<A = never, R = unknown> = (args: A) => Promise<R>;
 
@@ -33,14 +35,24 @@ interface Offer {
 const offers = new WeakMap<object, Offer>();
 
 /** Like wakeline's `tool`, but checks the argument first. */
-export function tool<A, R>(name: string, schema: Schema<A>, fn: (args: A) => R, { description }: { description?: string } = {}): Tool<A, Awaited<R>> {
+export function tool<A, R>(
+  name: string,
+  schema: Schema<A>,
+  fn: (args: A) => R,
+  { description }: { description?: string } = {},
+): Tool<A, Awaited<R>> {
   const run = recorded(name, fn);
   async function validated(args: A): Promise<Awaited<R>> {
     const checked = await check(schema, args);
-    if ("problem" in checked) throw new UsageError(`invalid arguments for ${name}: ${checked.problem}`);
+    if ("problem" in checked)
+      throw new UsageError(`invalid arguments for ${name}: ${checked.problem}`);
     return await run(checked.value);
   }
-  offers.set(validated, { definition: { name, description, schema: jsonSchema(schema) }, schema, run });
+  offers.set(validated, {
+    definition: { name, description, schema: jsonSchema(schema) },
+    schema,
+    run,
+  });
   return validated;
 }
 
@@ -62,7 +74,10 @@ export function jsonSchema(schema: Schema): object {
 }
 
 /** @internal */
-export async function check<T>(schema: Schema<T>, value: unknown): Promise<{ value: T } | { problem: string }> {
+export async function check<T>(
+  schema: Schema<T>,
+  value: unknown,
+): Promise<{ value: T } | { problem: string }> {
   if (!isStandard(schema)) {
     const problem = misfit(schema, value);
     return problem === null ? { value: value as T } : { problem };

@@ -63,8 +63,16 @@ export class Workflow<S extends object = Record<string, unknown>> {
   readonly #works = new Map<string, Work<S>>();
   #given: unknown;
 
-  constructor(readonly name: string, { version, ...options }: WorkflowOptions = {}) {
-    this.#given = { ...snakeKeys(options), name, version: version?.toString(), states: this.#states };
+  constructor(
+    readonly name: string,
+    { version, ...options }: WorkflowOptions = {},
+  ) {
+    this.#given = {
+      ...snakeKeys(options),
+      name,
+      version: version?.toString(),
+      states: this.#states,
+    };
   }
 
   /** The workflow in a YAML or JSON file. */
@@ -77,7 +85,8 @@ export class Workflow<S extends object = Record<string, unknown>> {
 
   /** Declares a state. It returns one of `to`, or nothing if there is only one. */
   state(name: string, { to, retries = 0 }: StateOptions, work: Work<S>): this {
-    if (typeof this.#given === "string") throw new UsageError("a workflow from a file takes no more states");
+    if (typeof this.#given === "string")
+      throw new UsageError("a workflow from a file takes no more states");
     this.#states.push({ name, to: [to].flat(), retries });
     this.#works.set(name, work);
     return this;
@@ -101,7 +110,7 @@ export class Workflow<S extends object = Record<string, unknown>> {
   /** Goes on with a run of it that paused or died, on the inputs that it had. */
   async resume(id: string, options: ResumeOptions = {}): Promise<Result<S>> {
     const trial = await beginResume(id, options);
-    return (await trial.run(() => this.run((trial.input ?? {}) as S))).result;
+    return (await trial.run(() => this.run(trial.input ?? {}))).result;
   }
 
   /** @internal */
@@ -110,7 +119,11 @@ export class Workflow<S extends object = Record<string, unknown>> {
   }
 
   /** @internal */
-  async walk(inputs: Partial<S>, options: RunOptions, began: (id: string) => void): Promise<Result<S>> {
+  async walk(
+    inputs: Partial<S>,
+    options: RunOptions,
+    began: (id: string) => void,
+  ): Promise<Result<S>> {
     const flow = open(this.#given);
     const result = { id: "", state: { ...inputs } as S, path: [] as string[] };
     await run(this.name, { ...options, input: inputs }, async ({ id }) => {
@@ -127,18 +140,39 @@ export class Workflow<S extends object = Record<string, unknown>> {
     return result;
   }
 
-  async #try(flow: NativeFlow, name: string, left: number | null, state: S): Promise<[S, Output["goto"]]> {
+  async #try(
+    flow: NativeFlow,
+    name: string,
+    left: number | null,
+    state: S,
+  ): Promise<[S, Output["goto"]]> {
     const timeout = new AbortController();
-    const timer = left === null ? undefined : setTimeout(() => { timeout.abort(); }, Math.min(1000 * left + 1, MAX_TIMER_MS));
-    const expired = new Promise((expire) => { timeout.signal.onabort = expire; }).then(() => call<never>(flow, { expire: {} }));
+    const timer =
+      left === null
+        ? undefined
+        : setTimeout(
+            () => {
+              timeout.abort();
+            },
+            Math.min(1000 * left + 1, MAX_TIMER_MS),
+          );
+    const expired = new Promise((expire) => {
+      timeout.signal.onabort = expire;
+    }).then(() => call<never>(flow, { expire: {} }));
     // It may come during a pause between attempts, when nothing waits for it.
     expired.catch(() => undefined);
     try {
       for (let attempt = 1; ; attempt++) {
         try {
-          return await Promise.race([this.#visit(flow, name, state, attempt, timeout.signal), expired]);
+          return await Promise.race([
+            this.#visit(flow, name, state, attempt, timeout.signal),
+            expired,
+          ]);
         } catch (error) {
-          const pause = await call<number | null>(flow, { retry: { class: error instanceof Error ? error.name : "" } });
+          if (timeout.signal.aborted) await expired;
+          const pause = await call<number | null>(flow, {
+            retry: { class: error instanceof Error ? error.name : "" },
+          });
           if (pause === null) throw error;
           await sleep(1000 * pause);
         }
@@ -149,7 +183,13 @@ export class Workflow<S extends object = Record<string, unknown>> {
   }
 
   /** One attempt, as a step: its input is the state, and its output what changed. */
-  async #visit(flow: NativeFlow, name: string, state: S, attempt: number, signal: AbortSignal): Promise<[S, Output["goto"]]> {
+  async #visit(
+    flow: NativeFlow,
+    name: string,
+    state: S,
+    attempt: number,
+    signal: AbortSignal,
+  ): Promise<[S, Output["goto"]]> {
     const work = this.#works.get(name);
     const ran: { after?: S } = {};
     const visit = step(name, async (before: S): Promise<Output> => {
@@ -162,14 +202,20 @@ export class Workflow<S extends object = Record<string, unknown>> {
       const context = new Context(flow, copy(before) as S, attempt, signal);
       const goto = (await work(context)) ?? null;
       if (goto !== null && typeof goto !== "string")
-        throw new WorkflowError(`"${name}" must return the name of a state, not ${typeof goto}`, "workflow");
+        throw new WorkflowError(
+          `"${name}" must return the name of a state, not ${typeof goto}`,
+          "workflow",
+        );
       ran.after = context.state;
-      const changed = Object.entries(context.state).filter(([key, value]) => !isDeepStrictEqual(Reflect.get(before, key), value));
+      const changed = Object.entries(context.state).filter(
+        ([key, value]) => !isDeepStrictEqual(Reflect.get(before, key), value),
+      );
       return { update: Object.fromEntries(changed), goto };
     });
     // A rule may have given the output, and the state not have run.
     const given = (await visit(state)) as Output | string | null;
-    const { update, goto } = typeof given === "string" ? { update: {}, goto: given } : (given ?? {});
+    const { update, goto } =
+      typeof given === "string" ? { update: {}, goto: given } : (given ?? {});
     return [ran.after ?? { ...state, ...update }, goto];
   }
 }
@@ -184,13 +230,21 @@ function open(given: unknown): NativeFlow {
 
 /** Plain objects and arrays are copied. An instance of a class, such as a client, is shared. */
 function copy(value: unknown, copies = new Map<unknown, object>()): unknown {
-  const isPlain = typeof value === "object" && value !== null && Object.getPrototypeOf(value) === Object.prototype;
+  const isPlain =
+    typeof value === "object" &&
+    value !== null &&
+    Object.getPrototypeOf(value) === Object.prototype;
   if (!isPlain && !Array.isArray(value)) return value;
   let known = copies.get(value);
   if (!known) {
     copies.set(value, (known = isPlain ? {} : []));
-    for (const [key, member] of Object.entries(value as object))
-      Object.defineProperty(known, key, { value: copy(member, copies), writable: true, enumerable: true, configurable: true });
+    for (const [key, member] of Object.entries(value))
+      Object.defineProperty(known, key, {
+        value: copy(member, copies),
+        writable: true,
+        enumerable: true,
+        configurable: true,
+      });
   }
   return known;
 }

@@ -22,10 +22,11 @@ export interface Respond {
 /** It has a `value` if the step that it repeats had an output as well as an error. */
 export interface Raise {
   do: "raise";
-  cause: "timeout" | "connection" | "recorded" | "fault" | "miss" | "policy";
+  cause: "timeout" | "connection" | "recorded" | "fault" | "miss" | "policy" | "paused";
   message: string;
   type?: string;
   status?: number;
+  run?: string;
 }
 
 export type Answer = Typed & {
@@ -42,6 +43,7 @@ export type Answer = Typed & {
     | { do: "proceed"; edits?: Edits; body?: string; url?: string }
     | { do: "host"; host: number; arguments?: { messages: unknown; tools: unknown } }
     | { do: "return" }
+    | { do: "wait"; seconds: number }
     | Respond
     | Raise
   );

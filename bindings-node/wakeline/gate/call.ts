@@ -80,6 +80,12 @@ function perform(scope: Scope, answer: Answer, call: Call): unknown {
         call.edit(edited(call.input, answer.edits));
       }
       return handOn(retried(call, answer.retries ?? []));
+    case "wait": {
+      const again = (): unknown => next(resume(answer, undefined));
+      if (call.manner.startsWith("Async")) return setTimeout(1000 * answer.seconds).then(again);
+      block(answer.seconds);
+      return again();
+    }
     case "host":
       if (answer.arguments) return after(askModel(answer), next);
       return handOn(mocked(hosts.get(answer.host)?.given, call.args), (it) => after(it, shape));
@@ -92,7 +98,7 @@ function perform(scope: Scope, answer: Answer, call: Call): unknown {
     }
     case "raise": {
       const fail = (): unknown => {
-        if (call.rescue && answer.cause !== "miss" && answer.cause !== "policy")
+        if (call.rescue && !["miss", "policy", "paused"].includes(answer.cause))
           return call.rescue(raised(answer), answer.value);
         throw raised(answer);
       };

@@ -6,7 +6,7 @@ import { rethrow } from "../errors.js";
 import { native } from "../native.js";
 import { type Answer, parse, type Respond } from "./answer.js";
 import { raised } from "./failures.js";
-import { askModel } from "./hosts.js";
+import { askModel, resume as askAgain } from "./hosts.js";
 
 export type Headers = [string, string][];
 /** A "cut" comes while the body is read. */
@@ -39,6 +39,9 @@ export async function exchange<R>(answer: Answer, transport: Transport<R>): Prom
       if (!answer.then) return response;
       return exchange(resume(answer, ...(await transport.read(response))), transport);
     }
+    case "wait":
+      await pause(answer.seconds, transport.signal);
+      return exchange(askAgain(answer, undefined), transport);
     case "host":
       return exchange(await unlessAborted(askModel(answer), transport.signal), transport);
     case "respond":

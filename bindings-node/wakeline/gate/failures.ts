@@ -1,6 +1,6 @@
 /** The errors with which an answered step fails. */
 
-import { FaultError, PolicyViolation, RecordedError, ReplayMiss } from "../errors.js";
+import { FaultError, Paused, PolicyViolation, RecordedError, ReplayMiss } from "../errors.js";
 import { native, type Scope } from "../native.js";
 import type { Raise } from "./answer.js";
 import { registered } from "./classes.js";
@@ -12,7 +12,7 @@ export function miss(scope: Scope, why: string): ReplayMiss {
   return new ReplayMiss(native.miss(scope, why));
 }
 
-export function raised({ cause, message, type = "Error", status }: Raise): Error {
+export function raised({ cause, message, type = "Error", status, run }: Raise): Error {
   switch (cause) {
     case "timeout":
       return Object.assign(new Error(message), { name: "TimeoutError" });
@@ -24,6 +24,8 @@ export function raised({ cause, message, type = "Error", status }: Raise): Error
       return new FaultError(message, status);
     case "miss":
       return new ReplayMiss(message);
+    case "paused":
+      return new Paused(message, "paused", run);
     case "policy":
       return new PolicyViolation(message);
   }

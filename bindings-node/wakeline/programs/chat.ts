@@ -12,7 +12,9 @@ interface Graph {
   checkpointer?: unknown;
   store?: { batch(operations: object[]): Promise<unknown[]> };
   compile?(): Graph;
-  getState(config: object): Promise<{ values: { messages?: unknown }; tasks: { interrupts: { value: unknown }[] }[] }>;
+  getState(
+    config: object,
+  ): Promise<{ values: { messages?: unknown }; tasks: { interrupts: { value: unknown }[] }[] }>;
   updateState(config: object, update: unknown): Promise<unknown>;
   invoke(input: unknown, config: object): Promise<unknown>;
 }
@@ -48,22 +50,38 @@ async function chat(target: string): Promise<void> {
   if (typeof found === "function") found = await (found as () => unknown)();
   if (!isGraph(found)) throw new UsageError(`${target} is no LangGraph graph`);
   const graph = found.compile?.() ?? found;
-  const { MemorySaver, Command } = createRequire(resolve(fileOf(target)[0]))("@langchain/langgraph") as LangGraph;
+  const { MemorySaver, Command } = createRequire(resolve(fileOf(target)[0]))(
+    "@langchain/langgraph",
+  ) as LangGraph;
   if (typeof graph.checkpointer !== "object") graph.checkpointer = new MemorySaver();
-  const config = { configurable: { thread_id: process.env.WAKELINE_DEBUG_THREAD } };
+  const config = { configurable: { thread_id: process.env.WAKELINE_DEBUGGER_THREAD } };
   await plugin.loaded();
 
   for (;;) {
     const { values: state, tasks } = await graph.getState(config);
-    const asks = tasks.flatMap((task) => task.interrupts).map(({ value }) => ["interrupt", text(value)]);
-    const messages = [...(Array.isArray(state.messages) ? (state.messages as Message[]) : []).map(shown), ...asks];
+    const asks = tasks
+      .flatMap((task) => task.interrupts)
+      .map(({ value }) => ["interrupt", text(value)]);
+    const messages = [
+      ...(Array.isArray(state.messages) ? (state.messages as Message[]) : []).map(shown),
+      ...asks,
+    ];
     // By `batch`, which makes no step.
-    const [memory] = (await graph.store?.batch([{ namespacePrefix: [], limit: MAX_ITEMS, offset: 0 }]).catch(() => [])) ?? [];
-    const { say, update } = hold({ chat: { state, messages: messages.length > 0 ? messages : null, memory } });
+    const [memory] =
+      (await graph.store
+        ?.batch([{ namespacePrefix: [], limit: MAX_ITEMS, offset: 0 }])
+        .catch(() => [])) ?? [];
+    const { say, update } = hold({
+      chat: { state, messages: messages.length > 0 ? messages : null, memory },
+    });
     try {
       if (update !== undefined) await graph.updateState(config, update);
       else if (say === undefined) return;
-      else await graph.invoke(asks.length > 0 ? new Command({ resume: parsed(say) }) : input(say, state), config);
+      else
+        await graph.invoke(
+          asks.length > 0 ? new Command({ resume: parsed(say) }) : input(say, state),
+          config,
+        );
     } catch (error) {
       console.error(error);
       warn(`the graph threw ${String(error)}`);
@@ -72,13 +90,20 @@ async function chat(target: string): Promise<void> {
 }
 
 function isGraph(it: unknown): it is Graph {
-  return typeof it === "object" && it !== null && ("getState" in it || ("compile" in it && "addNode" in it));
+  return (
+    typeof it === "object" &&
+    it !== null &&
+    ("getState" in it || ("compile" in it && "addNode" in it))
+  );
 }
 
 function input(say: string, state: object): unknown {
   const value = parsed(say);
   const isObject = typeof value === "object" && value !== null && !Array.isArray(value);
-  return plugin.call("buildInput", say, state) ?? (isObject ? value : { messages: [{ role: "user", content: say }] });
+  return (
+    plugin.call("buildInput", say, state) ??
+    (isObject ? value : { messages: [{ role: "user", content: say }] })
+  );
 }
 
 function parsed(say: string): unknown {

@@ -14,7 +14,9 @@ interface Request {
 export async function main(): Promise<void> {
   const [target = "", request] = takeArguments();
   try {
-    const workflow = /\.(ya?ml|json)$/.test(target) ? Workflow.load(target) : await find(target, "workflow", (it) => it instanceof Workflow);
+    const workflow = /\.(ya?ml|json)$/.test(target)
+      ? Workflow.load(target)
+      : await find(target, "workflow", (it) => it instanceof Workflow);
     if (!(workflow instanceof Workflow)) throw new UsageError(`${target} is no workflow`);
     if (request === undefined) console.log(`\n${JSON.stringify(workflow.describe())}`);
     else await run(workflow as Workflow, JSON.parse(request) as Request);

@@ -16,13 +16,20 @@ export function fileOf(target: string): [file: string, name: string | undefined]
 }
 
 /** Without a name, the default export if it is wanted, or else the last that is. */
-export async function find(target: string, noun: string, isWanted: (it: unknown) => boolean): Promise<unknown> {
+export async function find(
+  target: string,
+  noun: string,
+  isWanted: (it: unknown) => boolean,
+): Promise<unknown> {
   const [file, name] = fileOf(target);
   if (!existsSync(file)) throw new UsageError(`there is no file ${file}`);
   const module = (await import(pathToFileURL(file).href)) as Record<string, unknown>;
   // CommonJS has its exports in the default one.
   const exports = { ...(module.default as object | undefined), ...module };
-  const found = name ? exports[name] : [...Object.values(exports), module.default].findLast(isWanted);
-  if (found === undefined) throw new UsageError(`${file} exports no ${[noun, name].join(" ").trim()}`);
+  const found = name
+    ? exports[name]
+    : [...Object.values(exports), module.default].findLast(isWanted);
+  if (found === undefined)
+    throw new UsageError(`${file} exports no ${[noun, name].join(" ").trim()}`);
   return found;
 }

@@ -91,6 +91,11 @@ export class Trial {
     return new Trial(parent, setup);
   }
 
+  /** Of the run that it resumes. */
+  get input(): unknown {
+    return JSON.parse(this.#native.input ?? "null") as unknown;
+  }
+
   get scope(): Scope {
     return this.#native.scope;
   }

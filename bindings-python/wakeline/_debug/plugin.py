@@ -48,7 +48,7 @@ def command(name: str, state: object, argument: str) -> object:
 def _module() -> object:
     from .._programs.load import load
 
-    path = os.environ.get("WAKELINE_DEBUG_PLUGIN")
+    path = os.environ.get("WAKELINE_DEBUGGER_PLUGIN")
     return _guarded("file", lambda: load(Path(path))) if path else None
 
 

@@ -22,7 +22,7 @@ _ROLES = {"human": "user", "ai": "assistant"}
 
 def main(target: str) -> None:
     graph = _compiled(find(target, "graph", _is_graph), target)
-    config = {"configurable": {"thread_id": os.environ["WAKELINE_DEBUG_THREAD"]}}
+    config = {"configurable": {"thread_id": os.environ["WAKELINE_DEBUGGER_THREAD"]}}
     # Async nodes have no other form, and some checkpointers have only the other.
     is_async = any(getattr(node.bound, "func", True) is None for node in graph.nodes.values())
     loop = asyncio.new_event_loop()

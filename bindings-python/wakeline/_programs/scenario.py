@@ -1,12 +1,10 @@
 """Holds a scenario's `function` for one conversation, and answers a line for each turn."""
 
 import asyncio
-
 import inspect
 import json
 import os
 import sys
-
 
 from .. import _native
 from ..testing._turn import begin

@@ -132,7 +132,8 @@ class Workflow:
         began: Callable[[str], object] = str,
     ) -> Result:
         flow, state = _native.Flow(self._given), dict(inputs or {})
-        with pausing(), _steps.run(self.name, **{**options, "input": state}) as run:
+        options = {**options, "input": state}
+        with pausing(), _steps.run(self.name, **options) as run:
             began(run.id)
             at = call(flow, "begin")
             while at["state"] is not None:
@@ -147,7 +148,9 @@ class Workflow:
         deadline = None if at["left"] is None else time.monotonic() + at["left"]
         attempt = 0
         while True:
-            visit = _Visit(flow, at["state"], self._functions.get(at["state"]), attempt := attempt + 1)
+            visit = _Visit(
+                flow, at["state"], self._functions.get(at["state"]), attempt := attempt + 1
+            )
             try:
                 output = _steps.step(at["state"])(visit.function(is_async))(**state)
                 if inspect.isawaitable(output):

@@ -55,13 +55,18 @@ impl Debug {
     pub fn execute(self, home: &Home) -> Result<i32, Failure> {
         let settings = record::current_settings();
         if settings.disabled || !settings.stores {
-            return Err(Error::Usage("the debugger reads the run from the store, so recording must be on".into()).into());
+            return Err(Error::Usage(
+                "the debugger reads the run from the store, so recording must be on".into(),
+            )
+            .into());
         }
         let advice = "After an edit, let the rest run with --live";
         let original = self.replay.map(|run| Setup::original(&run, advice.into())).transpose()?;
         let (words, folder) = match (&self.graph, &original) {
             (Some(graph), _) => (home.program("chat", graph), None),
-            (None, Some(run)) if self.command.is_empty() => recorded_command(run).map(|it| (it.0, Some(it.1)))?,
+            (None, Some(run)) if self.command.is_empty() => {
+                recorded_command(run).map(|it| (it.0, Some(it.1)))?
+            }
             (None, _) => (self.command, None),
         };
         let steps = original.as_ref().map_or(&[][..], |original| &original.run.steps);
@@ -71,14 +76,25 @@ impl Debug {
         let mut variables = self.env_file.as_deref().map_or(Ok(Vec::new()), read_variables)?;
         if let Some(plugin) = &self.plugin {
             let path = plugin.canonicalize().map_err(Error::file("read", plugin))?;
-            variables.push(("WAKELINE_DEBUG_PLUGIN".into(), path.into()));
+            variables.push(("WAKELINE_DEBUGGER_PLUGIN".into(), path.into()));
         }
         let thread = || wakeline_core::model::RunId(wakeline_core::model::random()).to_string();
-        variables.push(("WAKELINE_DEBUG_THREAD".into(), self.thread_id.unwrap_or_else(thread).into()));
+        variables.push((
+            "WAKELINE_DEBUGGER_THREAD".into(),
+            self.thread_id.unwrap_or_else(thread).into(),
+        ));
         if !io::stdin().is_terminal() || !io::stdout().is_terminal() {
-            return Err(Error::Usage("the debugger needs a terminal. To script a rerun, use `wakeline replay`".into()).into());
+            return Err(Error::Usage(
+                "the debugger needs a terminal. To script a rerun, use `wakeline replay`".into(),
+            )
+            .into());
         }
-        let rules = Options { live_on_miss: self.live, ignore: self.ignore, allow_masked: self.allow_masked, ..Options::default() };
+        let rules = Options {
+            live_on_miss: self.live,
+            ignore: self.ignore,
+            allow_masked: self.allow_masked,
+            ..Options::default()
+        };
         let setup = Setup { name: self.graph, original, rules, ..Setup::default() };
         debugger::run(Program { words, folder, variables, setup, home }, breakpoints)
     }
@@ -89,9 +105,17 @@ fn read_variables(path: &Path) -> Result<Vec<(String, OsString)>, Error> {
     let read = |variable: dotenvy::Result<(String, String)>| {
         // The line may hold a secret, so only its number is told.
         variable.map(|(name, value)| (name, value.into())).map_err(|error| {
-            let bad = if let dotenvy::Error::LineParse(bad, _) = &error { text.find(bad.trim_end()) } else { None };
+            let bad = if let dotenvy::Error::LineParse(bad, _) = &error {
+                text.find(bad.trim_end())
+            } else {
+                None
+            };
             let line = 1 + text[..bad.unwrap_or(0)].matches('\n').count();
-            Error::BadDocument { path: path.into(), line, why: "write it as NAME=VALUE, with quotes around spaces".into() }
+            Error::BadDocument {
+                path: path.into(),
+                line,
+                why: "write it as NAME=VALUE, with quotes around spaces".into(),
+            }
         })
     };
     dotenvy::from_read_iter(text.as_bytes()).map(read).collect()

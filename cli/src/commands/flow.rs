@@ -49,14 +49,22 @@ impl Flow {
             Self::Run { target, input, tag } => {
                 let inputs: Map<_, _> = input.into_iter().flatten().collect();
                 let mut words = home.program("flow", &target.workflow);
-                words.push(json!({ "inputs": inputs, "tags": tag, "json": target.json }).to_string().into());
+                words.push(
+                    json!({ "inputs": inputs, "tags": tag, "json": target.json })
+                        .to_string()
+                        .into(),
+                );
                 // The program records the run, and so holds the command that a resume needs.
                 Ok(launch::exit_code(Launch::new(&words, home)?.wait(None)))
             }
             Self::Validate(target) => target.validate(&target.describe(home)?),
             Self::Graph(target) => {
                 let mermaid = target.describe(home)?["mermaid"].take();
-                let text = if target.json { json!({ "mermaid": mermaid }).to_string() + "\n" } else { mermaid.as_str().unwrap_or_default().into() };
+                let text = if target.json {
+                    json!({ "mermaid": mermaid }).to_string() + "\n"
+                } else {
+                    mermaid.as_str().unwrap_or_default().into()
+                };
                 Ok(std::io::stdout().write_all(text.as_bytes()).map(|()| 0)?)
             }
         }
@@ -74,7 +82,8 @@ impl Target {
         let output = output.map_err(Failure::doing(format!("load {}", self.workflow)))?;
         // The module may print too.
         let last = output.stdout.trim_ascii_end().rsplit(|&byte| byte == b'\n').next();
-        let described = last.filter(|_| output.status.success()).and_then(|it| serde_json::from_slice(it).ok());
+        let described =
+            last.filter(|_| output.status.success()).and_then(|it| serde_json::from_slice(it).ok());
         described.ok_or_else(|| Error::Usage(format!("cannot load {}", self.workflow)).into())
     }
 
@@ -91,9 +100,15 @@ impl Target {
             terminal.paragraph(GREEN, "", &format!("{} is valid: {states}", self.workflow))?;
         } else {
             for problem in &problems {
-                let line = problem["line"].as_u64().map(|line| format!(":{line}")).unwrap_or_default();
-                let [kind, message] = ["kind", "message"].map(|key| problem[key].as_str().unwrap_or_default());
-                terminal.paragraph(RED, "", &format!("{}{line}: {}: {message}", self.workflow, kind.replace('_', " ")))?;
+                let line =
+                    problem["line"].as_u64().map(|line| format!(":{line}")).unwrap_or_default();
+                let [kind, message] =
+                    ["kind", "message"].map(|key| problem[key].as_str().unwrap_or_default());
+                terminal.paragraph(
+                    RED,
+                    "",
+                    &format!("{}{line}: {}: {message}", self.workflow, kind.replace('_', " ")),
+                )?;
             }
         }
         terminal.finish()?;
@@ -103,8 +118,12 @@ impl Target {
 
 fn inputs(text: &str) -> Result<Map<String, Value>, String> {
     if text.trim_start().starts_with('{') {
-        return serde_json::from_str(text).map_err(|error| format!("this is no JSON object: {error}"));
+        return serde_json::from_str(text)
+            .map_err(|error| format!("this is no JSON object: {error}"));
     }
     let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
-    Ok(Map::from_iter([(name.into(), serde_json::from_str(value).unwrap_or_else(|_| value.into()))]))
+    Ok(Map::from_iter([(
+        name.into(),
+        serde_json::from_str(value).unwrap_or_else(|_| value.into()),
+    )]))
 }

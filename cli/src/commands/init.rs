@@ -17,13 +17,26 @@ pub struct Init {
     /// development, production or debug
     #[arg(long, default_value = "development")]
     profile: String,
+    /// Write a starter workflow.yaml in this folder instead
+    #[arg(long, conflicts_with = "profile")]
+    workflow: bool,
 }
 
 impl Init {
     pub fn execute(self) -> Result<i32, Failure> {
         settings::resolve(&Map::from_iter([("profile".to_owned(), self.profile.as_str().into())]))?;
-        let path = record::current_settings().location.project().join(FILE);
-        let text = STARTER.replace("{profile}", self.profile.trim());
+        let (path, text, next) = match self.workflow {
+            true => (
+                "workflow.yaml".into(),
+                include_str!("starter.yaml").into(),
+                "Run it with `wakeline flow run workflow.yaml -i order=A17 -i amount=250`",
+            ),
+            false => (
+                record::current_settings().location.project().join(FILE),
+                STARTER.replace("{profile}", self.profile.trim()),
+                "Record a program with `wakeline run -- COMMAND`",
+            ),
+        };
         let said = match std::fs::File::create_new(&path)
             .and_then(|mut file| file.write_all(text.as_bytes()))
         {
@@ -34,11 +47,7 @@ impl Init {
             Err(error) => return Err(Error::file("write", &path)(error).into()),
         };
         let mut terminal = Terminal::new();
-        terminal.paragraph(
-            PLAIN,
-            "",
-            &format!("{said}. Record a program with `wakeline run -- COMMAND`."),
-        )?;
+        terminal.paragraph(PLAIN, "", &format!("{said}. {next}."))?;
         terminal.finish()
     }
 }

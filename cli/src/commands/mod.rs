@@ -4,11 +4,13 @@ mod backup;
 mod bisect;
 mod check;
 mod config;
+mod debug;
 mod diff;
 mod doctor;
 mod export;
 mod feedback;
 mod filters;
+mod flow;
 mod import;
 mod init;
 mod list;
@@ -17,6 +19,7 @@ mod proxy;
 mod prune;
 mod rekey;
 pub mod replay;
+mod resume;
 mod run;
 mod scan;
 mod search;
@@ -54,6 +57,13 @@ pub enum Command {
     Sql(Box<sql::Sql>),
     /// Run a program again on a run's recorded answers: exactly, forked, or with faults
     Replay(Box<replay::Replay>),
+    /// Stop an agent at its steps or lines, look inside, and change them
+    Debug(Box<debug::Debug>),
+    /// Go on with a run that waits for an approval, or whose process died
+    Resume(Box<resume::Resume>),
+    /// Run, check or draw a workflow
+    #[command(subcommand)]
+    Flow(flow::Flow),
     /// Hold runs against a policy, score them, or draft a policy from them
     Check(Box<check::Check>),
     /// Try each fault at each step of a run, and see which ones the agent survives
@@ -76,7 +86,7 @@ pub enum Command {
     Serve(serve::Serve),
     /// Let a coding assistant read runs: an MCP server on standard input and output
     Mcp(mcp::Mcp),
-    /// Write a wakeline.toml for this project
+    /// Write a wakeline.toml for this project, or a starter workflow
     Init(init::Init),
     /// Show each setting, and where its value comes from
     Config(config::Config),
@@ -102,6 +112,9 @@ impl Command {
             Self::Stats(stats) => stats.execute(&*store.open()?),
             Self::Sql(sql) => sql.execute(&*store.open()?),
             Self::Replay(replay) => store.configure().and_then(|()| replay.execute(home)),
+            Self::Debug(debug) => store.location().and_then(|_| debug.execute(home)),
+            Self::Resume(resume) => store.location().and_then(|_| resume.execute(home)),
+            Self::Flow(flow) => store.configure().and_then(|()| flow.execute(home)),
             Self::Check(check) => store.location().and_then(|_| check.execute()),
             Self::Scan(flags) => store
                 .location()
@@ -166,6 +179,15 @@ pub enum Failure {
 }
 
 impl Failure {
+    pub fn message(&self) -> String {
+        match self {
+            Self::Core(error) => error.to_string(),
+            Self::Lines(lines) => lines.clone(),
+            Self::Output(error) => format!("cannot write the output: {error}"),
+            Self::System(doing, error) => format!("cannot {doing}: {error}"),
+        }
+    }
+
     pub fn doing(what: impl Into<String>) -> impl FnOnce(std::io::Error) -> Self {
         |error| Self::System(what.into(), error)
     }

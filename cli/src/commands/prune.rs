@@ -96,7 +96,10 @@ fn describe(pruned: &Pruned, max_bytes: Option<u64>) -> String {
         None => format!("Would delete {runs}."),
     }];
     if !pruned.spared.is_empty() {
-        lines.push(format!("Spared {} still running.", figures::runs(pruned.spared.len() as u64)));
+        lines.push(format!(
+            "Spared {} still running or paused.",
+            figures::runs(pruned.spared.len() as u64)
+        ));
     }
     if max_bytes.is_some_and(|max| pruned.bytes_after > Some(max)) {
         lines.push("What may not be deleted is larger than --max-size.".into());

@@ -79,14 +79,8 @@ impl Replay {
                 }
             }
             record::close();
-            let code = launch::exit_code(result);
-            status = if report.has_failed() {
-                1
-            } else if status == 0 {
-                code
-            } else {
-                status
-            };
+            let code = launch::status(Some(trial.scope()), report.has_failed(), result);
+            status = if report.has_failed() || status == 0 { code } else { status };
             reports.push((trial.id(), report));
             if is_stopped {
                 break;

@@ -54,7 +54,18 @@ impl Resume {
     pub fn execute(self, home: &Home) -> Result<i32, Failure> {
         let Self { run, approve, reject, by, reason, retry, rerun_inferred, ignore, .. } = self;
         let (set, is_command) = (self.set.into_iter().collect(), true);
-        let resume = record::Resume { run, approve, reject, by, reason, retry, set, rerun_inferred, ignore, is_command };
+        let resume = record::Resume {
+            run,
+            approve,
+            reject,
+            by,
+            reason,
+            retry,
+            set,
+            rerun_inferred,
+            ignore,
+            is_command,
+        };
         let setup = resume.setup(&mut consent)?;
         let recorded = setup.original.as_ref().filter(|_| self.command.is_empty());
         let (words, folder) = recorded.map(recorded_command).transpose()?.unzip();

@@ -75,8 +75,7 @@ impl Run {
                 ));
             }
         }
-        let code = launch::exit_code(result);
-        let status = if has_failed { 1 } else { code };
+        let status = launch::status(run, has_failed, result);
         let report = self.html.zip(run).map(|(path, run)| server::save_report(run, &path));
         if let Some(Err(error)) = report {
             terminal::report(&error.to_string());

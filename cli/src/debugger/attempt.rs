@@ -40,7 +40,11 @@ pub struct Attempt {
 
 impl Attempt {
     /// `ready` is called before the program can ask anything.
-    pub fn start(program: &Program, setup: &Setup, ready: impl FnOnce(&Trial)) -> Result<Self, Failure> {
+    pub fn start(
+        program: &Program,
+        setup: &Setup,
+        ready: impl FnOnce(&Trial),
+    ) -> Result<Self, Failure> {
         let mut launch = Launch::new(&program.words, program.home)?;
         let trial = Trial::begin(None, setup)?;
         ready(&trial);
@@ -56,10 +60,12 @@ impl Attempt {
             io::Result::Ok((reader, Process::with_streams(&mut launch.command)?))
         };
         let started = spawn().inspect_err(|_| drop(trial.end(Ending::new(Status::Error))));
-        let (mut reader, mut process) = started.map_err(Failure::doing(format!("run {:?}", program.words[0])))?;
+        let (mut reader, mut process) =
+            started.map_err(Failure::doing(format!("run {:?}", program.words[0])))?;
         launch.command.stdout(Stdio::null()).stderr(Stdio::null());
 
-        let (output, (input, lines)) = (Arc::<Mutex<VecDeque<u8>>>::default(), mpsc::channel::<String>());
+        let (output, (input, lines)) =
+            (Arc::<Mutex<VecDeque<u8>>>::default(), mpsc::channel::<String>());
         let printed = output.clone();
         std::thread::spawn(move || {
             let mut buffer = [0; 8192];
@@ -110,6 +116,9 @@ impl Attempt {
     /// With the later runs of its program.
     pub fn run(&self) -> wakeline_core::Result<Run> {
         record::store_now();
-        record::stored_program(&*record::open_store(None, None)?, &self.trial.scope().run().to_string())
+        record::stored_program(
+            &*record::open_store(None, None)?,
+            &self.trial.scope().run().to_string(),
+        )
     }
 }

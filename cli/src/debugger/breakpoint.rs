@@ -34,12 +34,16 @@ impl Breakpoint {
         let line = text.rsplit_once(':').and_then(|(file, line)| Some((file, line.parse().ok()?)));
         let place = match (text.strip_prefix("state."), line) {
             _ if text == "error" => Place::Error,
-            (_, Some((file, line))) if file.contains(['.', '/']) && text.parse::<Selector>().is_err() => {
-                let path = std::fs::canonicalize(file).map_err(|error| format!("cannot stop in {file}: {error}"))?;
+            (_, Some((file, line)))
+                if file.contains(['.', '/']) && text.parse::<Selector>().is_err() =>
+            {
+                let path = std::fs::canonicalize(file)
+                    .map_err(|error| format!("cannot stop in {file}: {error}"))?;
                 Place::Line(path, line)
             }
             (Some(path), _) => {
-                let pointer = path.split(['.', '[']).map(|key| format!("/{}", key.trim_end_matches(']')));
+                let pointer =
+                    path.split(['.', '[']).map(|key| format!("/{}", key.trim_end_matches(']')));
                 Place::State(Watch { pointer: pointer.collect(), last: None })
             }
             _ => step(text, steps)?,
@@ -54,9 +58,13 @@ impl Breakpoint {
         let is_selected = *is_after == has_ended
             && match selector {
                 Selector::Steps { nth: None, .. } => selector.covers(seen.kind, &seen.name),
-                _ => selector.select(steps.map(|it| (it.sighting.kind, &it.sighting.name[..]))).contains(&at),
+                _ => selector
+                    .select(steps.map(|it| (it.sighting.kind, &it.sighting.name[..])))
+                    .contains(&at),
             };
-        let Some(condition) = condition.as_ref().filter(|_| is_selected) else { return Ok(is_selected) };
+        let Some(condition) = condition.as_ref().filter(|_| is_selected) else {
+            return Ok(is_selected);
+        };
         let mut data = if seen.input.is_object() { seen.input.clone() } else { json!({}) };
         data["input"] = seen.input.clone();
         expression::holds(condition, &data).map_err(|why| format!("{}: {why}", self.text))
@@ -64,11 +72,13 @@ impl Breakpoint {
 }
 
 fn step(text: &str, steps: &[Step]) -> Result<Place, String> {
-    let (place, condition) = text.split_once(" if ").map_or((text, None), |(it, condition)| (it, Some(condition)));
+    let (place, condition) =
+        text.split_once(" if ").map_or((text, None), |(it, condition)| (it, Some(condition)));
     condition.map_or(Ok(()), expression::check)?;
     let after = place.strip_prefix("after ");
     let written = after.or(place.strip_prefix("before ")).unwrap_or(place);
-    let written = written.strip_prefix("node:").map_or(written.into(), |name| format!("step:{name}"));
+    let written =
+        written.strip_prefix("node:").map_or(written.into(), |name| format!("step:{name}"));
     let mut selector = written.parse::<Selector>().map_err(|error| error.to_string())?;
     // The store also numbers inferred tools, which never ask the gate.
     if let Selector::Index(index) = selector

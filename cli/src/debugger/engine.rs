@@ -70,8 +70,8 @@ pub struct Engine {
     /// The first is on the screen. Others are of other threads and processes.
     pub stops: BTreeMap<u64, Stop>,
     /// Those that were let go, until their bindings have heard it.
-left: HashMap<u64, Stop>,
-last_stop: u64,
+    left: HashMap<u64, Stop>,
+    last_stop: u64,
     pub goal: Option<Goal>,
     /// What the user has changed, which each rerun changes again.
     pub orders: HashMap<Key, Orders>,
@@ -124,19 +124,27 @@ impl Shared {
         engine.version += 1;
         let stop = match signal {
             Signal::Before(sighting) => return json!(engine.before(sighting)),
-            Signal::After { step, status, output, error } => return json!(engine.after(step, status, output, error)),
+            Signal::After { step, status, output, error } => {
+                return json!(engine.after(step, status, output, error));
+            }
             Signal::Orders(step) => return json!(engine.orders_for(step)),
-            Signal::Host(said) => Said::deserialize(said).map_err(|_| Value::Null).and_then(|said| engine.listen(said)),
-};
-let (number, requests) = match stop.map(|it| (it, engine.stops.get(&it).or(engine.left.get(&it)))) {
-Ok((number, Some(stop))) => (number, stop.requests.1.clone()),
-Ok(_) => return engine.go(Value::Null),
-Err(more) => return engine.go(more),
-};
+            Signal::Host(said) => Said::deserialize(said)
+                .map_err(|_| Value::Null)
+                .and_then(|said| engine.listen(said)),
+        };
+        let (number, requests) =
+            match stop.map(|it| (it, engine.stops.get(&it).or(engine.left.get(&it)))) {
+                Ok((number, Some(stop))) => (number, stop.requests.1.clone()),
+                Ok(_) => return engine.go(Value::Null),
+                Err(more) => return engine.go(more),
+            };
         drop(engine);
-        let mut request = requests.lock().unwrap_or_else(PoisonError::into_inner).recv().unwrap_or_default();
-        if request["do"] == "go" { self.lock().left.remove(&number); }
-request.as_object_mut().map(|request| request.insert("stop".into(), number.into()));
+        let mut request =
+            requests.lock().unwrap_or_else(PoisonError::into_inner).recv().unwrap_or_default();
+        if request["do"] == "go" {
+            self.lock().left.remove(&number);
+        }
+        request.as_object_mut().map(|request| request.insert("stop".into(), number.into()));
         request
     }
 }
@@ -145,7 +153,8 @@ impl Engine {
     fn before(&mut self, sighting: Sighting) -> Option<u64> {
         let at = self.trail.begin(sighting)?;
         let mut why = None;
-        if self.trail.holds_state(at) {
+        // A graph's own input is only an update.
+        if self.trail.holds_state(at) && self.trail.steps[at].sighting.kind == Kind::Step {
             let state = self.trail.steps[at].sighting.input.clone();
             why = self.watch(|watch| watch.sees_change(&state));
             self.trail.set_state(&state);
@@ -158,7 +167,13 @@ impl Engine {
         self.consider(Spot::Before(at), at, why, !has_happened)
     }
 
-    fn after(&mut self, step: StepId, status: Status, output: Value, error: Option<ErrorInfo>) -> Option<u64> {
+    fn after(
+        &mut self,
+        step: StepId,
+        status: Status,
+        output: Value,
+        error: Option<ErrorInfo>,
+    ) -> Option<u64> {
         let at = self.trail.find(step).filter(|&at| self.trail.steps[at].sighting.step == step)?;
         let Sighting { kind, name, .. } = self.trail.steps[at].sighting.clone();
         let mut why = None;
@@ -174,17 +189,26 @@ impl Engine {
         }
         // An error stops where it is raised, and not again in each step that it passes.
         let is_passed_on = self.trail.steps[at..].iter().any(|it| {
-            it.parent == Some(at) && it.outcome.as_ref().and_then(|it| it.as_ref().err()).map(|it| &it.message) == error.as_ref().map(|it| &it.message)
+            it.parent == Some(at)
+                && it.outcome.as_ref().and_then(|it| it.as_ref().err()).map(|it| &it.message)
+                    == error.as_ref().map(|it| &it.message)
         });
-        if status == Status::Error && !is_passed_on && self.breakpoints.iter().any(|it| matches!(it.place, Place::Error)) {
+        if status == Status::Error
+            && !is_passed_on
+            && self.breakpoints.iter().any(|it| matches!(it.place, Place::Error))
+        {
             why = Some("error".into());
         }
-        self.trail.steps[at].outcome = Some(error.filter(|_| status == Status::Error).map_or(Ok(output), Err));
+        self.trail.steps[at].outcome =
+            Some(error.filter(|_| status == Status::Error).map_or(Ok(output), Err));
         // A collector may be what cancels a step, and that is no place to wait.
         (status != Status::Cancelled).then(|| self.consider(Spot::After(at), at, why, true))?
     }
 
-    fn watch(&mut self, mut sees: impl FnMut(&mut super::breakpoint::Watch) -> bool) -> Option<String> {
+    fn watch(
+        &mut self,
+        mut sees: impl FnMut(&mut super::breakpoint::Watch) -> bool,
+    ) -> Option<String> {
         let mut why = None;
         for Breakpoint { text, place } in &mut self.breakpoints {
             if let Place::State(watch) = place
@@ -196,11 +220,22 @@ impl Engine {
         why
     }
 
-    fn consider(&mut self, spot: Spot, at: usize, mut why: Option<String>, can_step: bool) -> Option<u64> {
+    fn consider(
+        &mut self,
+        spot: Spot,
+        at: usize,
+        mut why: Option<String>,
+        can_step: bool,
+    ) -> Option<u64> {
         let has_ended = spot == Spot::After(at);
         if let Some(goal) = &self.goal {
-            (self.trail.steps[at].key.as_ref() == Some(&goal.key) && goal.is_after == has_ended).then_some(())?;
-            self.goal.take().and_then(|goal| goal.rules).map(RulesId::go_live_on_miss);
+            (self.trail.steps[at].key.as_ref() == Some(&goal.key) && goal.is_after == has_ended)
+                .then_some(())?;
+            self.goal
+                .take()
+                .and_then(|goal| goal.rules)
+                .into_iter()
+                .for_each(RulesId::go_live_on_miss);
             return Some(self.stop(spot, "rerun".into()));
         }
         for breakpoint in &self.breakpoints {
@@ -210,46 +245,72 @@ impl Engine {
                 Err(mistake) => self.news.push(mistake),
             }
         }
-        let is_there = self.pace == Pace::Next && can_step || has_ended && self.pace == Pace::Until(at);
+        let is_there =
+            self.pace == Pace::Next && can_step || has_ended && self.pace == Pace::Until(at);
         why.or(is_there.then(|| "step".into())).map(|why| self.stop(spot, why))
     }
 
     fn stop(&mut self, spot: Spot, why: String) -> u64 {
         let (sender, receiver) = mpsc::channel();
         let requests = (sender, Arc::new(Mutex::new(receiver)));
-        let stop = Stop { spot, why, frames: Vec::new(), frame: 0, answers: HashMap::new(), is_held: false, requests };
-        if spot != Spot::Chat { self.pace = Pace::Free; }
-self.last_stop += 1;
+        let stop = Stop {
+            spot,
+            why,
+            frames: Vec::new(),
+            frame: 0,
+            answers: HashMap::new(),
+            is_held: false,
+            requests,
+        };
+        if spot != Spot::Chat {
+            self.pace = Pace::Free;
+        }
+        self.last_stop += 1;
         self.stops.insert(self.last_stop, stop);
         self.last_stop
     }
 
     /// The stop whose next request the binding now waits for, or else what it is to go on with.
-fn listen(&mut self, said: Said) -> Result<u64, Value> { match said { Said::Attach {} => Err(Value::Null),
+    fn listen(&mut self, said: Said) -> Result<u64, Value> {
+        match said {
+            Said::Attach {} => Err(Value::Null),
             Said::Warn(warning) => {
-                self.news.push(format!("warning: {warning}")); Err(Value::Null) }
+                self.news.push(format!("warning: {warning}"));
+                Err(Value::Null)
+            }
             Said::Hold { stop, why, frames, chat } => {
                 if let Some((_, told)) = self.told.0.get(self.told.1).filter(|_| chat.is_some()) {
-let told = told.clone();
-self.told.1 += 1;
-return Err(told);
-}
-let number = match (stop, &chat) {
+                    let told = told.clone();
+                    self.told.1 += 1;
+                    return Err(told);
+                }
+                let number = match (stop, &chat) {
                     (Some(number), _) => number,
                     (None, Some(_)) => self.stop(Spot::Chat, "waiting for a message".into()),
                     (None, None) if self.goal.is_some() => return Err(Value::Null),
                     (None, None) => self.stop(Spot::Line, why.unwrap_or_default()),
                 };
-                chat.iter().filter(|it| it["state"].is_object()).for_each(|it| self.trail.set_state(&it["state"]));
+                chat.iter()
+                    .filter(|it| it["state"].is_object())
+                    .for_each(|it| self.trail.set_state(&it["state"]));
                 let stop = self.stops.get_mut(&number).ok_or(Value::Null)?;
-(stop.frames, stop.is_held) = (frames, true);
-stop.answers.extend(chat.map(|chat| ("chat".into(), chat)));
-Ok(number) } Said::Reply { stop: number, to, answer } => {
+                (stop.frames, stop.is_held) = (frames, true);
+                stop.answers.extend(chat.map(|chat| ("chat".into(), chat)));
+                Ok(number)
+            }
+            Said::Reply { stop: number, to, answer } => {
                 match (to.as_deref(), answer) {
                     (_, Value::String(text)) => self.news.push(text),
                     (Some("command"), patch) => self.edits.push(patch),
-                    (Some(to), answer) => _ = self.stops.get_mut(&number).map(|it| it.answers.insert(to.into(), answer)),
-(None, _) => {} } Ok(number)
+                    (Some(to), answer) => {
+                        _ = self
+                            .stops
+                            .get_mut(&number)
+                            .map(|it| it.answers.insert(to.into(), answer))
+                    }
+                    (None, _) => {}
+                }
+                Ok(number)
             }
         }
     }
@@ -287,14 +348,20 @@ Ok(number) } Said::Reply { stop: number, to, answer } => {
     /// Lets the current stop go.
     pub fn release(&mut self, pace: Pace, more: Value) {
         let go = self.go(more);
-        if let Some((number, stop)) = self.current().map(|(number, _)| number).and_then(|it| self.stops.remove_entry(&it)) { self.pace = pace; stop.request(go); self.left.insert(number, stop); }
+        if let Some((number, stop)) =
+            self.current().map(|(number, _)| number).and_then(|it| self.stops.remove_entry(&it))
+        {
+            self.pace = pace;
+            stop.request(go);
+            self.left.insert(number, stop);
+        }
     }
 
     /// For a rerun.
     pub fn restart(&mut self) {
         (self.trail, self.pace, self.told.1) = (Trail::default(), Pace::Free, 0);
         self.stops.clear();
-self.left.clear();
+        self.left.clear();
         self.passing.clear();
         self.patches.clear();
         self.watch(|watch| {

@@ -14,8 +14,12 @@ use std::time::{Duration, Instant};
 
 use ratatui::Terminal;
 use ratatui::backend::CrosstermBackend;
-use ratatui::crossterm::event::{self, DisableBracketedPaste, EnableBracketedPaste, Event, KeyEventKind};
-use ratatui::crossterm::terminal::{EnterAlternateScreen, LeaveAlternateScreen, disable_raw_mode, enable_raw_mode};
+use ratatui::crossterm::event::{
+    self, DisableBracketedPaste, EnableBracketedPaste, Event, KeyEventKind,
+};
+use ratatui::crossterm::terminal::{
+    EnterAlternateScreen, LeaveAlternateScreen, disable_raw_mode, enable_raw_mode,
+};
 use ratatui::crossterm::{cursor, execute};
 use serde_json::json;
 use wakeline_core::gate::debug;
@@ -36,9 +40,10 @@ const TICK: Duration = Duration::from_millis(40);
 const REFRESH: Duration = Duration::from_millis(250);
 
 pub fn run(program: Program, breakpoints: Vec<Breakpoint>) -> Result<i32, Failure> {
-    let (engine, signal) = (Shared::default(), Stop::watch_all().map_err(Failure::doing("watch for signals"))?);
+    let (engine, signal) =
+        (Shared::default(), Stop::watch_all().map_err(Failure::doing("watch for signals"))?);
     // A graph to chat with stops by itself.
-if breakpoints.is_empty() && program.setup.name.is_none() {
+    if breakpoints.is_empty() && program.setup.name.is_none() {
         engine.lock().pace = Pace::Next;
     }
     engine.lock().breakpoints = breakpoints;
@@ -54,7 +59,10 @@ if breakpoints.is_empty() && program.setup.name.is_none() {
     record::close();
     outcome?;
     let run = session.attempt.trial.scope();
-    terminal::report(&format!("recorded; see it with `wakeline show {}`", &run.run().to_string()[..8]));
+    terminal::report(&format!(
+        "recorded; see it with `wakeline show {}`",
+        &run.run().to_string()[..8]
+    ));
     Ok(exit.map_or(0, |(exit, has_failed)| launch::status(Some(run), has_failed, Ok(exit))))
 }
 
@@ -83,7 +91,11 @@ fn interact(display: &mut Display, session: &mut Session, signal: &Stop) -> Resu
         }
         if event::poll(TICK)? {
             match event::read()? {
-                Event::Key(key) if key.kind != KeyEventKind::Release && !screen.press(key, session) => break,
+                Event::Key(key)
+                    if key.kind != KeyEventKind::Release && !screen.press(key, session) =>
+                {
+                    break;
+                }
                 Event::Paste(text) => screen.paste(&text),
                 _ => {}
             }
@@ -113,7 +125,8 @@ fn conclude(session: &mut Session) {
     let mut engine = session.engine.lock();
     engine.stops.clear();
     let failure = session.attempt.end.as_ref().and_then(|(_, report)| report.failure.clone());
-    let unreached = engine.goal.take().map(|_| "the rerun ended before it came to that step".into());
+    let unreached =
+        engine.goal.take().map(|_| "the rerun ended before it came to that step".into());
     session.log.extend(failure.or(unreached));
     session.pane = Pane::Output;
 }

@@ -7,6 +7,8 @@ use serde_json::{Value, json};
 use wakeline_core::model::{Kind, Message, Run, Source, Status, Step};
 use wakeline_core::query::inspect::{self, message_text, plain};
 
+use wakeline_core::text::clipped;
+
 use super::engine::{Engine, Spot, Stop};
 use crate::tree::{error_text, shorten};
 
@@ -16,6 +18,7 @@ pub const HEAD: Style = Style::new().fg(Color::Cyan);
 pub const HERE: Style = Style::new().fg(Color::Yellow).bold();
 pub const BAD: Style = Style::new().fg(Color::Red);
 const MAX_INDENT: usize = 6;
+const MAX_CHANGE_CHARS: usize = 60;
 
 pub type Text = Vec<(Style, String)>;
 
@@ -64,19 +67,31 @@ impl View<'_> {
         };
         let mut lines = Text::new();
         for (index, step) in steps.iter().enumerate() {
-            let depth = std::iter::successors(step.parent, |&at| steps[at].parent).take(MAX_INDENT).count();
+            let depth =
+                std::iter::successors(step.parent, |&at| steps[at].parent).take(MAX_INDENT).count();
             let (style, sign) = match step.status {
                 _ if here == Some(step.ids.own) => (HERE, '▶'),
                 Status::Ok => (PLAIN, '✓'),
                 Status::Error => (BAD, '✗'),
                 _ => (DIM, '…'),
             };
-            let source = if step.source == Source::Live { String::new() } else { format!(" ({})", step.source.word()) };
-            lines.push((style, format!("{sign}{:depth$} {index} {} {}{source}", "", step.kind.word(), step.name)));
+            let source = if step.source == Source::Live {
+                String::new()
+            } else {
+                format!(" ({})", step.source.word())
+            };
+            lines.push((
+                style,
+                format!("{sign}{:depth$} {index} {} {}{source}", "", step.kind.word(), step.name),
+            ));
         }
         if let Some(Spot::Before(at)) = self.stop.map(|stop| stop.spot) {
-            let (depth, seen) = (trail.around(at).skip(1).take(MAX_INDENT).count(), &trail.steps[at].sighting);
-            lines.push((HERE, format!("▶{:depth$} {} {} {}", "", steps.len(), seen.kind.word(), seen.name)));
+            let (depth, seen) =
+                (trail.around(at).skip(1).take(MAX_INDENT).count(), &trail.steps[at].sighting);
+            lines.push((
+                HERE,
+                format!("▶{:depth$} {} {} {}", "", steps.len(), seen.kind.word(), seen.name),
+            ));
         }
         lines
     }
@@ -86,14 +101,19 @@ impl View<'_> {
             return vec![(DIM, "No step is stopped.".into())];
         };
         let (seen, mut lines) = (&self.engine.trail.steps[at], Text::new());
-        let orders = seen.key.as_ref().map_or(self.engine.passing.get(&at), |key| self.engine.orders.get(key));
+        let orders = seen
+            .key
+            .as_ref()
+            .map_or(self.engine.passing.get(&at), |key| self.engine.orders.get(key));
         if let Some(orders) = orders.filter(|_| seen.outcome.is_none()) {
             lines.extend(orders.edits.iter().map(|edit| (HERE, format!("edit: {edit}"))));
             lines.extend(orders.result.iter().map(|[result]| (HERE, format!("result: {result}"))));
             lines.extend(orders.fault.iter().map(|fault| (HERE, format!("fault: {fault}"))));
         }
         match &seen.outcome {
-            Some(Ok(_)) => lines.extend([(HEAD, "Result".into()), (PLAIN, pretty(&self.result(at)))]),
+            Some(Ok(_)) => {
+                lines.extend([(HEAD, "Result".into()), (PLAIN, pretty(&self.result(at)))])
+            }
             Some(Err(error)) => lines.extend([(HEAD, "Error".into()), (BAD, error_text(error))]),
             None => {}
         }
@@ -106,9 +126,15 @@ impl View<'_> {
         let seen = &self.engine.trail.steps[at];
         let stored = self.steps().iter().find(|step| step.ids.own == seen.sighting.step);
         match (stored.and_then(Step::read_response), &seen.outcome) {
-            (Some(response), _) if response.reply.tool_calls.is_empty() => response.reply.text.into(),
+            (Some(response), _) if response.reply.tool_calls.is_empty() => {
+                response.reply.text.into()
+            }
             (Some(response), _) => {
-                let calls = response.reply.tool_calls.iter().map(|it| json!({ "tool": it.name, "args": it.arguments }));
+                let calls = response
+                    .reply
+                    .tool_calls
+                    .iter()
+                    .map(|it| json!({ "tool": it.name, "args": it.arguments }));
                 json!({ "text": response.reply.text, "tools": Value::from_iter(calls) })
             }
             (None, Some(Ok(output))) if !output.is_null() => output.clone(),
@@ -118,7 +144,9 @@ impl View<'_> {
 
     /// Each role and its text: of the graph's state, or else of the latest model call.
     fn messages(&self) -> Vec<(String, String)> {
-        if let Some(told) = self.answer("chat", "messages").and_then(|it| serde_json::from_value(it.clone()).ok()) {
+        if let Some(told) =
+            self.answer("chat", "messages").and_then(|it| serde_json::from_value(it.clone()).ok())
+        {
             return told;
         }
         let asked = match self.stop.map(|stop| stop.spot) {
@@ -137,7 +165,8 @@ impl View<'_> {
     pub fn chat(&self) -> Text {
         let (mut lines, mut replies) = (Text::new(), 0..);
         for (role, text) in self.messages() {
-            let own = (role == "assistant").then(|| self.rendered("replies", replies.next())).flatten();
+            let own =
+                (role == "assistant").then(|| self.rendered("replies", replies.next())).flatten();
             lines.extend([(HEAD, role), (PLAIN, own.unwrap_or(text))]);
         }
         lines
@@ -155,7 +184,9 @@ impl View<'_> {
                 continue;
             }
             lines.push((HEAD, shorten(&format!("{}({})", used.call.name, used.call.arguments))));
-            lines.extend(used.result.map(|result| (PLAIN, format!("  {}", shorten(&plain(&result))))));
+            lines.extend(
+                used.result.map(|result| (PLAIN, format!("  {}", shorten(&plain(&result))))),
+            );
             lines.extend(used.error.map(|error| (BAD, format!("  {}", shorten(&error)))));
         }
         lines
@@ -165,13 +196,27 @@ impl View<'_> {
         let (trail, mut lines) = (&self.engine.trail, Text::new());
         let Some(state) = &trail.state else { return lines };
         if let Some((node, update)) = &trail.update {
-            lines.extend([(HEAD, format!("Update by {node}")), (HERE, shorten(&update.to_string()))]);
+            lines.extend([
+                (HEAD, format!("Update by {node}")),
+                (HERE, shorten(&update.to_string())),
+            ]);
         } else if !trail.changes.is_empty() {
-            let side = |value: &Option<Value>| value.as_ref().map_or("nothing".into(), |it| shorten(&it.to_string()));
+            let side = |value: &Option<Value>| {
+                value
+                    .as_ref()
+                    .map_or("nothing".into(), |it| clipped(&it.to_string(), MAX_CHANGE_CHARS))
+            };
             lines.push((HEAD, "Last change".into()));
-            lines.extend(trail.changes.iter().map(|it| (HERE, format!("{}: {} → {}", it.path, side(&it.old), side(&it.new)))));
+            lines.extend(
+                trail.changes.iter().map(|it| {
+                    (HERE, format!("{}: {} → {}", it.path, side(&it.old), side(&it.new)))
+                }),
+            );
         }
-        lines.extend([(HEAD, "State".into()), (PLAIN, self.rendered("state", None).unwrap_or_else(|| pretty(state)))]);
+        lines.extend([
+            (HEAD, "State".into()),
+            (PLAIN, self.rendered("state", None).unwrap_or_else(|| pretty(state))),
+        ]);
         lines
     }
 
@@ -179,7 +224,9 @@ impl View<'_> {
     fn items(&self) -> BTreeMap<String, BTreeMap<String, Value>> {
         let mut spaces = BTreeMap::<_, BTreeMap<_, _>>::new();
         let mut note = |item: &Value, value: &Value| {
-            let parts = item["namespace"].as_array().map(|parts| parts.iter().map(plain).collect::<Vec<_>>());
+            let parts = item["namespace"]
+                .as_array()
+                .map(|parts| parts.iter().map(plain).collect::<Vec<_>>());
             let space = spaces.entry(parts.unwrap_or_default().join("/")).or_default();
             match value {
                 Value::Null => space.remove(&plain(&item["key"])),
@@ -188,13 +235,21 @@ impl View<'_> {
         };
         let whole = self.answer("chat", "memory").and_then(Value::as_array);
         whole.into_iter().flatten().for_each(|item| note(item, &item["value"]));
-        for step in self.steps().iter().filter(|it| whole.is_none() && it.kind == Kind::Memory && it.status == Status::Ok) {
+        for step in self
+            .steps()
+            .iter()
+            .filter(|it| whole.is_none() && it.kind == Kind::Memory && it.status == Status::Ok)
+        {
             let (input, output) = (step.input.to_value(), step.output.to_value());
             match &step.name[..] {
                 "store.put" | "store.delete" => note(&input, &input["value"]),
                 "store.get" => note(&input, &output),
-                "store.search" => output.as_array().into_iter().flatten().for_each(|it| note(it, &it["value"])),
-                name => note(&json!({ "key": name }), if output.is_null() { &input } else { &output }),
+                "store.search" => {
+                    output.as_array().into_iter().flatten().for_each(|it| note(it, &it["value"]))
+                }
+                name => {
+                    note(&json!({ "key": name }), if output.is_null() { &input } else { &output })
+                }
             }
         }
         spaces.retain(|_, items| !items.is_empty());
@@ -215,12 +270,15 @@ impl View<'_> {
 
     /// The lines around the frame's, its locals, and the stack.
     pub fn source(&self, height: usize) -> Text {
-        let Some((stop, frame)) = self.stop.and_then(|stop| Some((stop, stop.frames.get(stop.frame)?))) else {
+        let Some((stop, frame)) =
+            self.stop.and_then(|stop| Some((stop, stop.frames.get(stop.frame)?)))
+        else {
             return vec![(DIM, "None of the program's own code is stopped.".into())];
         };
         let (reach, code) = ((height / 5).max(1), std::fs::read(&frame.file).unwrap_or_default());
         let code = String::from_utf8_lossy(&code);
-        let near = (1..).zip(code.lines()).filter(|(number, _)| frame.line.abs_diff(*number) <= reach);
+        let near =
+            (1..).zip(code.lines()).filter(|(number, _)| frame.line.abs_diff(*number) <= reach);
         let mark = |is_here| if is_here { (HERE, '▶') } else { (PLAIN, ' ') };
         let numbered = |(number, text)| {
             let (style, sign) = mark(number == frame.line);
@@ -228,18 +286,27 @@ impl View<'_> {
         };
         let mut lines: Text = near.map(numbered).chain([(HEAD, "Locals".into())]).collect();
         let locals = stop.answers.get("locals").and_then(Value::as_object).into_iter().flatten();
-        lines.extend(locals.map(|(name, value)| (PLAIN, format!(" {name} = {}", shorten(&plain(value))))));
+        lines.extend(
+            locals.map(|(name, value)| (PLAIN, format!(" {name} = {}", shorten(&plain(value))))),
+        );
         lines.push((HEAD, "Stack".into()));
         for (at, frame) in stop.frames.iter().enumerate() {
             let (style, sign) = mark(at == stop.frame);
-            lines.push((style, format!("{sign}{} {}:{}", frame.name, file_name(&frame.file), frame.line)));
+            lines.push((
+                style,
+                format!("{sign}{} {}:{}", frame.name, file_name(&frame.file), frame.line),
+            ));
         }
         lines
     }
 
     /// Asks a plug-in to render what the panes hold.
     pub fn render_request(&self) -> Value {
-        let replies = self.messages().into_iter().filter(|(role, _)| role == "assistant").map(|(_, text)| text);
+        let replies = self
+            .messages()
+            .into_iter()
+            .filter(|(role, _)| role == "assistant")
+            .map(|(_, text)| text);
         json!({
             "do": "render", "state": self.engine.trail.state, "store": self.items(),
             "tools": self.tool_calls(), "replies": Value::from_iter(replies),

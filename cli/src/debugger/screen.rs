@@ -14,7 +14,8 @@ use crate::terminal::{broken, columns, cut};
 use crate::{child, launch};
 
 const MAX_LINES: usize = 20_000;
-const HINTS: &str = "c continue  n over  s into  o out  u back  r result  : command  ? help  q quit";
+const HINTS: &str =
+    "c continue  n over  s into  o out  u back  r result  : command  ? help  q quit";
 const HELP: &str = "\
 Steps   c continue   n over   s into   o out
         u back       Space pause
@@ -49,9 +50,11 @@ impl Screen {
             self.type_in(key.code, is_control, session);
             return true;
         }
-        (self.shows_help, self.read) = (!self.shows_help && key.code == KeyCode::Char('?'), session.log.len());
+        (self.shows_help, self.read) =
+            (!self.shows_help && key.code == KeyCode::Char('?'), session.log.len());
         let shown = Pane::ALL.iter().position(|(pane, _)| *pane == session.pane).unwrap_or(0);
-        let mut show = |nth: usize| (session.pane, self.scroll) = (Pane::ALL[nth % Pane::ALL.len()].0, 0);
+        let mut show =
+            |nth: usize| (session.pane, self.scroll) = (Pane::ALL[nth % Pane::ALL.len()].0, 0);
         match key.code {
             KeyCode::Char('c' | 'd') if is_control => return false,
             KeyCode::Char('q') => return false,
@@ -71,12 +74,27 @@ impl Screen {
 
     fn shortcut(&mut self, key: char, session: &mut Session) {
         let commands = [
-            ('c', "continue"), ('n', "over"), ('s', "into"), ('o', "out"), ('u', "back"), (' ', "pause"),
-            ('N', "line"), ('S', "call"), ('O', "return"), ('[', "up"), (']', "down"),
+            ('c', "continue"),
+            ('n', "over"),
+            ('s', "into"),
+            ('o', "out"),
+            ('u', "back"),
+            (' ', "pause"),
+            ('N', "line"),
+            ('S', "call"),
+            ('O', "return"),
+            ('[', "up"),
+            (']', "down"),
         ];
         let openings = [
-            (':', ""), ('b', "break "), ('d', "delete "), ('e', "input "), ('r', "result "),
-            ('t', "state "), ('f', "fault "), ('p', "print "),
+            (':', ""),
+            ('b', "break "),
+            ('d', "delete "),
+            ('e', "input "),
+            ('r', "result "),
+            ('t', "state "),
+            ('f', "fault "),
+            ('p', "print "),
         ];
         if let Some((_, command)) = commands.iter().find(|it| it.0 == key) {
             self.scroll = 0;
@@ -99,7 +117,10 @@ impl Screen {
 
     fn type_in(&mut self, key: KeyCode, is_control: bool, session: &mut Session) {
         let Some((text, cursor)) = &mut self.prompt else { return };
-        let (left, right) = (text.floor_char_boundary(cursor.saturating_sub(1)), text.ceil_char_boundary(*cursor + 1));
+        let (left, right) = (
+            text.floor_char_boundary(cursor.saturating_sub(1)),
+            text.ceil_char_boundary(*cursor + 1),
+        );
         match key {
             KeyCode::Char('c') if is_control => self.prompt = None,
             KeyCode::Char('u') if is_control => {
@@ -144,20 +165,43 @@ impl Screen {
         let news = session.log[self.read..].last().map(|last| vec![(HERE, last.clone())]);
         let mut news = wrapped(&news.unwrap_or_default(), frame.area().width.into());
         news.truncate(4);
-        let heights = [Constraint::Length(1), Constraint::Length(1), Constraint::Fill(1), Constraint::Length(news.len() as u16), Constraint::Length(1)];
+        let heights = [
+            Constraint::Length(1),
+            Constraint::Length(1),
+            Constraint::Fill(1),
+            Constraint::Length(news.len() as u16),
+            Constraint::Length(1),
+        ];
         let [top, tabs, body, message, bottom] = Layout::vertical(heights).areas(frame.area());
-        let [left, right] = Layout::horizontal([Constraint::Percentage(38), Constraint::Fill(1)]).areas(body);
+        let [left, right] =
+            Layout::horizontal([Constraint::Percentage(38), Constraint::Fill(1)]).areas(body);
 
-        frame.render_widget(Paragraph::new(harmless(&status(&view, session))).style(PLAIN.reversed()), top);
+        frame.render_widget(
+            Paragraph::new(harmless(&status(&view, session))).style(PLAIN.reversed()),
+            top,
+        );
         let tab = |(nth, (pane, name)): (usize, &(Pane, &str))| {
-            Span::styled(format!(" {nth} {name} "), if *pane == session.pane { HEAD.reversed() } else { DIM })
+            Span::styled(
+                format!(" {nth} {name} "),
+                if *pane == session.pane { HEAD.reversed() } else { DIM },
+            )
         };
         frame.render_widget(Line::from_iter((1..).zip(&Pane::ALL).map(tab)), tabs);
 
         let (tree, inside) = (view.tree(), boxed(frame, left, "Steps"));
-        let here = tree.iter().rposition(|(style, _)| *style == HERE).map_or(tree.len(), |at| (at + 3).min(tree.len()));
-        let fit = |(style, text): &(_, String)| Line::styled(cut(&harmless(text), inside.width.into()), *style);
-        let lines: Vec<_> = tree.iter().skip(here.saturating_sub(inside.height.into())).take(inside.height.into()).map(fit).collect();
+        let here = tree
+            .iter()
+            .rposition(|(style, _)| *style == HERE)
+            .map_or(tree.len(), |at| (at + 3).min(tree.len()));
+        let fit = |(style, text): &(_, String)| {
+            Line::styled(cut(&harmless(text), inside.width.into()), *style)
+        };
+        let lines: Vec<_> = tree
+            .iter()
+            .skip(here.saturating_sub(inside.height.into()))
+            .take(inside.height.into())
+            .map(fit)
+            .collect();
         frame.render_widget(Paragraph::new(lines), inside);
 
         self.draw_pane(frame, right, &view, session);
@@ -186,13 +230,17 @@ impl Screen {
         let hidden = lines.len().saturating_sub(inside.height.into()) as isize;
         let rest = if rests_at_end { hidden } else { 0 };
         self.scroll = self.scroll.clamp(-rest, hidden - rest);
-        let shown = lines.into_iter().skip((rest + self.scroll) as usize).take(inside.height.into());
+        let shown =
+            lines.into_iter().skip((rest + self.scroll) as usize).take(inside.height.into());
         frame.render_widget(Paragraph::new(Vec::from_iter(shown)), inside);
     }
 
     fn draw_prompt(&self, frame: &mut Frame, area: Rect) {
-        let Some((text, cursor)) = &self.prompt else { return frame.render_widget(Line::styled(HINTS, DIM), area) };
-        let (mut before, room) = (harmless(&text[..*cursor]), usize::from(area.width).saturating_sub(3));
+        let Some((text, cursor)) = &self.prompt else {
+            return frame.render_widget(Line::styled(HINTS, DIM), area);
+        };
+        let (mut before, room) =
+            (harmless(&text[..*cursor]), usize::from(area.width).saturating_sub(3));
         let mut width = 0;
         let fits = before.char_indices().rev().take_while(|(_, c)| {
             width += columns(c.encode_utf8(&mut [0; 4]));
@@ -205,7 +253,11 @@ impl Screen {
 }
 
 pub fn view<'a>(engine: &'a Engine, session: &'a Session) -> View<'a> {
-    View { engine, stop: engine.stops.values().find(|stop| stop.is_held), run: session.run.as_ref() }
+    View {
+        engine,
+        stop: engine.stops.values().find(|stop| stop.is_held),
+        run: session.run.as_ref(),
+    }
 }
 
 fn status(view: &View, session: &Session) -> String {
@@ -221,13 +273,23 @@ fn status(view: &View, session: &Session) -> String {
         (Some(stop), _) => match (stop.spot, stop.frames.first()) {
             (Spot::Before(at), _) => format!("stopped before {} ({})", step(at), stop.why),
             (Spot::After(at), _) => format!("stopped after {} ({})", step(at), stop.why),
-            (Spot::Line, Some(it)) => format!("stopped at {}:{} ({})", panes::file_name(&it.file), it.line, stop.why),
+            (Spot::Line, Some(it)) => {
+                format!("stopped at {}:{} ({})", panes::file_name(&it.file), it.line, stop.why)
+            }
             _ => stop.why.clone(),
         },
     };
-    let name = session.program.setup.name.clone().unwrap_or_else(|| launch::name(&launch::text(&session.program.words)));
+    let name = session
+        .program
+        .setup
+        .name
+        .clone()
+        .unwrap_or_else(|| launch::name(&launch::text(&session.program.words)));
     let others = view.engine.stops.values().filter(|stop| stop.is_held).count().saturating_sub(1);
-    format!(" {doing}{}  ·  {name}", if others > 0 { format!(", and {others} more") } else { String::new() })
+    format!(
+        " {doing}{}  ·  {name}",
+        if others > 0 { format!(", and {others} more") } else { String::new() }
+    )
 }
 
 fn boxed(frame: &mut Frame, area: Rect, title: &str) -> Rect {
@@ -239,7 +301,9 @@ fn boxed(frame: &mut Frame, area: Rect, title: &str) -> Rect {
 
 fn wrapped(text: &Text, width: usize) -> Vec<Line<'static>> {
     let mut lines = Vec::new();
-    for (style, line) in text.iter().flat_map(|(style, text)| text.lines().map(move |line| (*style, line))) {
+    for (style, line) in
+        text.iter().flat_map(|(style, text)| text.lines().map(move |line| (*style, line)))
+    {
         let line = harmless(&line.replace('\t', "    "));
         let mut rest = line.as_str();
         while lines.len() < MAX_LINES {

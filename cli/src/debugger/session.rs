@@ -35,7 +35,17 @@ impl<'a> Session<'a> {
     pub fn start(program: Program<'a>, engine: Shared) -> Result<Self, Failure> {
         let attempt = Attempt::start(&program, &program.setup, |_| {})?;
         let log = attempt.trial.warnings.clone();
-        Ok(Self { program, engine, attempt, run: None, log, pane: Pane::Step, history: None, typed: Vec::new(), is_warned: false })
+        Ok(Self {
+            program,
+            engine,
+            attempt,
+            run: None,
+            log,
+            pane: Pane::Step,
+            history: None,
+            typed: Vec::new(),
+            is_warned: false,
+        })
     }
 
     pub fn execute(&mut self, line: &str) {
@@ -47,34 +57,47 @@ impl<'a> Session<'a> {
     }
 
     fn dispatch(&mut self, word: &str, rest: &str) -> Outcome {
-        let json = || serde_json::from_str::<Value>(rest).map_err(|why| format!("{word} takes JSON: {why}"));
+        let json = || {
+            serde_json::from_str::<Value>(rest).map_err(|why| format!("{word} takes JSON: {why}"))
+        };
         match word {
             "" => Ok(()),
             "continue" | "over" | "into" | "out" => self.step(word),
             "line" | "call" | "return" => {
                 self.pane = Pane::Source;
-                self.in_frame(|engine, frame| engine.release(Pace::Free, json!({ "by": word, "frame": frame })))
+                self.in_frame(|engine, frame| {
+                    engine.release(Pace::Free, json!({ "by": word, "frame": frame }))
+                })
             }
-            "pause" => Ok(self.engine.lock().pace = Pace::Next),
+            "pause" => {
+                self.engine.lock().pace = Pace::Next;
+                Ok(())
+            }
             "back" => self.back(),
             "break" | "delete" => self.breakpoints(word, rest),
-            "input" => self.order(|orders| json().map(|patch| orders.edits.push(patch))),
+            "input" => json().and_then(|patch| self.order(|orders| orders.edits.push(patch))),
             "result" => self.result(json()?),
-            "fault" => self.order(|orders| Ok(orders.fault = Some(rest.into()))),
+            "fault" => self.order(|orders| orders.fault = Some(rest.into())),
             "state" => self.edit_state(json()?),
             "print" => self.request(json!({ "do": "evaluate", "expression": rest })),
             "up" | "down" => self.frame(word == "up"),
             "say" => self.say(rest),
             _ => {
                 let state = self.engine.lock().trail.state.clone();
-                let request = json!({ "do": "command", "name": word, "argument": rest, "state": state });
-                self.request(request).map_err(|_| format!("there is no command {word:?}. ? lists them"))
+                let request =
+                    json!({ "do": "command", "name": word, "argument": rest, "state": state });
+                self.request(request)
+                    .map_err(|_| format!("there is no command {word:?}. ? lists them"))
             }
         }
     }
 
     fn spot(&self) -> Result<Spot, String> {
-        let why = if self.attempt.end.is_some() { "the program has ended" } else { "the program is running. Space pauses it" };
+        let why = if self.attempt.end.is_some() {
+            "the program has ended"
+        } else {
+            "the program is running. Space pauses it"
+        };
         self.engine.lock().current().map(|(_, stop)| stop.spot).ok_or(why.into())
     }
 
@@ -87,7 +110,9 @@ impl<'a> Session<'a> {
             }
             ("continue", _) => Pace::Free,
             ("over", Spot::Before(at)) => Pace::Until(at),
-            ("out", Spot::Before(at) | Spot::After(at)) => engine.trail.steps[at].parent.map_or(Pace::Free, Pace::Until),
+            ("out", Spot::Before(at) | Spot::After(at)) => {
+                engine.trail.steps[at].parent.map_or(Pace::Free, Pace::Until)
+            }
             ("out", Spot::Line) => engine.trail.open().map_or(Pace::Free, Pace::Until),
             _ => Pace::Next,
         };
@@ -98,7 +123,10 @@ impl<'a> Session<'a> {
     fn in_frame(&mut self, work: impl FnOnce(&mut Engine, usize)) -> Outcome {
         self.spot()?;
         let mut engine = self.engine.lock();
-        let frame = engine.current().filter(|(_, stop)| !stop.frames.is_empty()).map(|(_, stop)| stop.frame);
+        let frame = engine
+            .current()
+            .filter(|(_, stop)| !stop.frames.is_empty())
+            .map(|(_, stop)| stop.frame);
         work(&mut engine, frame.ok_or("none of the program's own code is on the stack here")?);
         Ok(())
     }
@@ -116,7 +144,11 @@ impl<'a> Session<'a> {
         self.pane = Pane::Source;
         self.in_frame(|engine, frame| {
             if let Some((_, stop)) = engine.current() {
-                stop.frame = if is_up { (frame + 1).min(stop.frames.len() - 1) } else { frame.saturating_sub(1) };
+                stop.frame = if is_up {
+                    (frame + 1).min(stop.frames.len() - 1)
+                } else {
+                    frame.saturating_sub(1)
+                };
             }
         })?;
         self.request(json!({ "do": "locals" }))
@@ -126,42 +158,55 @@ impl<'a> Session<'a> {
         let breakpoints = &mut self.engine.lock().breakpoints;
         match (word, rest.parse::<usize>()) {
             ("break", _) if rest.is_empty() => {}
-            ("break", _) => breakpoints.push(Breakpoint::new(rest, self.run.as_ref().map_or(&[], |run| &run.steps))?),
+            ("break", _) => breakpoints
+                .push(Breakpoint::new(rest, self.run.as_ref().map_or(&[], |run| &run.steps))?),
             _ if rest.is_empty() => breakpoints.clear(),
-            (_, Ok(number)) if (1..=breakpoints.len()).contains(&number) => drop(breakpoints.remove(number - 1)),
+            (_, Ok(number)) if (1..=breakpoints.len()).contains(&number) => {
+                drop(breakpoints.remove(number - 1))
+            }
             _ => return Err(format!("there is no breakpoint {rest}")),
         }
-        let listed: Vec<_> = (1..).zip(&*breakpoints).map(|(number, it)| format!("{number}) {}", it.text)).collect();
-        self.log.push(if listed.is_empty() { "no breakpoints".into() } else { format!("breakpoints: {}", listed.join("  ")) });
+        let listed: Vec<_> =
+            (1..).zip(&*breakpoints).map(|(number, it)| format!("{number}) {}", it.text)).collect();
+        self.log.push(if listed.is_empty() {
+            "no breakpoints".into()
+        } else {
+            format!("breakpoints: {}", listed.join("  "))
+        });
         Ok(())
     }
 
     /// Changes the step that is about to run.
-    fn order(&mut self, change: impl FnOnce(&mut Orders) -> Outcome) -> Outcome {
-        let Spot::Before(at) = self.spot()? else { return Err("that is for a stop before a step. u steps back to one".into()) };
+    fn order(&mut self, change: impl FnOnce(&mut Orders)) -> Outcome {
+        let Spot::Before(at) = self.spot()? else {
+            return Err("that is for a stop before a step. u steps back to one".into());
+        };
         self.change(at, change)?;
         self.log.push("changed. It takes effect when the step goes on".into());
         Ok(())
     }
 
-    fn change(&self, at: usize, change: impl FnOnce(&mut Orders) -> Outcome) -> Outcome {
+    fn change(&self, at: usize, change: impl FnOnce(&mut Orders)) -> Outcome {
         let mut engine = self.engine.lock();
         if engine.trail.steps[at].sighting.has_happened {
             return Err("an event has happened already".into());
         }
         let mut orders = engine.orders_at(at).clone();
-        change(&mut orders)?;
+        change(&mut orders);
         orders.validate(engine.trail.steps[at].sighting.kind).map_err(|error| error.to_string())?;
         *engine.orders_at(at) = orders;
         Ok(())
     }
 
     fn result(&mut self, result: Value) -> Outcome {
-        let set = |orders: &mut Orders| Ok((orders.result, orders.fault) = (Some([result]), None));
+        let set = |orders: &mut Orders| (orders.result, orders.fault) = (Some([result]), None);
         let Spot::After(at) = self.spot()? else { return self.order(set) };
         // The caller may have the real result already, so the program is rerun to here.
         self.may_rerun()?;
-        self.engine.lock().trail.steps[at].key.as_ref().ok_or("a rerun skips this step. Stop before it instead")?;
+        self.engine.lock().trail.steps[at]
+            .key
+            .as_ref()
+            .ok_or("a rerun skips this step. Stop before it instead")?;
         self.change(at, set)?;
         self.rerun(at, true)
     }
@@ -169,13 +214,16 @@ impl<'a> Session<'a> {
     fn edit_state(&mut self, patch: Value) -> Outcome {
         patch.as_object().ok_or("an edit of the state is an object, to merge into it")?;
         match self.spot()? {
-            Spot::Before(at) if self.engine.lock().trail.holds_state(at) => self.order(|orders| Ok(orders.edits.push(patch))),
-            Spot::Chat => Ok(self.tell(json!({ "update": patch }))),
+            Spot::Before(at) if self.engine.lock().trail.holds_state(at) => {
+                return self.order(|orders| orders.edits.push(patch));
+            }
+            Spot::Chat => self.tell(json!({ "update": patch })),
             _ => {
                 self.engine.lock().patches.push(patch);
-                Ok(self.log.push("changed. It takes effect before the next node".into()))
+                self.log.push("changed. It takes effect before the next node".into());
             }
         }
+        Ok(())
     }
 
     fn say(&mut self, text: &str) -> Outcome {
@@ -215,7 +263,10 @@ impl<'a> Session<'a> {
         let steps = self.run.iter().flat_map(|run| &run.steps);
         let inferred = steps.into_iter().find(|step| step.source == Source::Inferred);
         match inferred.filter(|_| !std::mem::replace(&mut self.is_warned, true)) {
-            Some(tool) => Err(format!("{} is not marked as a tool, so a rerun really runs it. Repeat to go ahead", tool.name)),
+            Some(tool) => Err(format!(
+                "{} is not marked as a tool, so a rerun really runs it. Repeat to go ahead",
+                tool.name
+            )),
             None => Ok(()),
         }
     }
@@ -227,7 +278,8 @@ impl<'a> Session<'a> {
         let mut engine = self.engine.lock();
         let key = engine.trail.steps[at].key.clone().ok_or("a rerun skips this step")?;
         // What was changed from there on is undone.
-        for seen in std::mem::take(&mut engine.trail.steps).iter().skip(at + usize::from(is_after)) {
+        for seen in std::mem::take(&mut engine.trail.steps).iter().skip(at + usize::from(is_after))
+        {
             seen.key.iter().for_each(|key| _ = engine.orders.remove(key));
         }
         engine.told.0.retain(|(length, _)| *length <= at);
@@ -235,7 +287,8 @@ impl<'a> Session<'a> {
         engine.restart();
         drop(engine);
         let ready = |trial: &Trial| {
-            let rules = Scope::rules_of(Some(trial.scope())).filter(|_| self.program.setup.original.is_none());
+            let rules = Scope::rules_of(Some(trial.scope()))
+                .filter(|_| self.program.setup.original.is_none());
             self.engine.lock().goal = Some(Goal { key, is_after, rules });
         };
         self.attempt = Attempt::start(&self.program, &setup, ready).map_err(|it| it.message())?;
@@ -252,8 +305,18 @@ impl<'a> Session<'a> {
         if live > 0 || self.history.is_none() {
             let mut run = self.attempt.run()?;
             // What did not really run, or did not finish, has no answer to give.
-            let is_real = |source, status| !matches!(source, Source::Mock | Source::Fault) && matches!(status, Status::Ok | Status::Error | Status::Cancelled | Status::Paused);
-            for step in run.steps.iter_mut().filter(|it| it.kind.touches_world() && !is_real(it.source, it.status)) {
+            let is_real = |source, status| {
+                !matches!(source, Source::Mock | Source::Fault)
+                    && matches!(
+                        status,
+                        Status::Ok | Status::Error | Status::Cancelled | Status::Paused
+                    )
+            };
+            for step in run
+                .steps
+                .iter_mut()
+                .filter(|it| it.kind.touches_world() && !is_real(it.source, it.status))
+            {
                 (step.kind, step.api, step.request) = (Kind::Event, None, None);
             }
             let advice = "A rerun must repeat the steps so far. --ignore leaves out what changes";

@@ -36,7 +36,8 @@ impl Trail {
         let parent = self.find(sighting.parent);
         let above = parent.map(|parent| &self.steps[parent]);
         let is_twin = |above: &Seen| {
-            (above.sighting.kind, sighting.kind) == (Kind::Tool, Kind::Tool) && above.sighting.name == sighting.name
+            (above.sighting.kind, sighting.kind) == (Kind::Tool, Kind::Tool)
+                && above.sighting.name == sighting.name
         };
         if let Some(parent) = parent.filter(|_| above.is_some_and(is_twin)) {
             self.positions.insert(sighting.step, parent);

@@ -9,6 +9,11 @@ use wakeline_core::VERSION;
 const SITECUSTOMIZE: (&str, &str) = ("sitecustomize.py", include_str!("sitecustomize.py"));
 const PRELOAD: (&str, &str) = ("preload.cjs", include_str!("preload.cjs"));
 
+/// As the preload does.
+const FIND_NODE_HOME: &str = "let home = process.env.WAKELINE_NODE_HOME; \
+    try { home = path.dirname(require.resolve('wakeline', { paths: [path.dirname(process.argv[1]), '.'] })) } \
+    catch (error) { if (!home) throw error }";
+
 /// The package that this command came in, for a program that has not installed it.
 #[derive(Clone)]
 pub enum Home {
@@ -29,6 +34,28 @@ impl Home {
         let own = own.and_then(|it| std::path::absolute(it).ok()).filter(|it| it.is_file());
         let python = if cfg!(windows) { "python" } else { "python3" };
         own.unwrap_or(if is_python { python } else { "node" }.into())
+    }
+
+    /// Runs a module of the package's `programs`, in the language of `target`.
+    pub fn program(&self, module: &str, target: &str) -> Vec<OsString> {
+        let file = target
+            .rsplit_once(':')
+            .filter(|(_, name)| !name.contains(['/', '\\']))
+            .map_or(target, |it| it.0);
+        let is_python = match Path::new(file).extension().and_then(|it| it.to_str()) {
+            Some("js" | "mjs" | "cjs" | "ts" | "mts" | "cts") => false,
+            Some("yaml" | "yml" | "json") => matches!(self, Self::Python(_)),
+            _ => true,
+        };
+        let words = match is_python {
+            true => ["-m".into(), format!("wakeline._programs.{module}")],
+            false => [
+                "-e".into(),
+                format!("{FIND_NODE_HOME} require(path.join(home, 'programs/{module}.js')).main()"),
+            ],
+        };
+        let words = words.into_iter().chain([target.into()]).map(OsString::from);
+        [self.interpreter(is_python).into()].into_iter().chain(words).collect()
     }
 }
 

@@ -120,10 +120,15 @@ impl Document {
 
     /// Refuses a `version` above `supported`. Call it first: a newer file may have unknown keys.
     pub fn require_version(&self, supported: u64) -> Result<()> {
-        match self.get_at::<Option<u64>>("/version")? {
-            Some(0) => Err(self.mistake("/version", "versions begin at 1")),
+        self.require_format("/version", supported)
+    }
+
+    /// The same, for a file whose `version` is its author's.
+    pub fn require_format(&self, pointer: &str, supported: u64) -> Result<()> {
+        match self.get_at::<Option<u64>>(pointer)? {
+            Some(0) => Err(self.mistake(pointer, "versions begin at 1")),
             Some(found) if found > supported => Err(self.mistake(
-                "/version",
+                pointer,
                 format!(
                     "format {found} is newer than this wakeline reads (up to {supported}). \
                      Upgrade wakeline"

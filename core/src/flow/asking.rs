@@ -61,9 +61,12 @@ pub struct Asking {
 impl Asking {
     pub fn new(ask: Ask, machine: &Machine) -> Result<Self> {
         let model = ask.model.unwrap_or_default();
-        let mut model = model.or(&machine.definition.model.clone().unwrap_or_default()).or_configured();
+        let mut model =
+            model.or(&machine.definition.model.clone().unwrap_or_default()).or_configured();
         if model.model.is_none() {
-            return Err(Error::Usage("no model is named. Give the workflow or the call a `model`".into()));
+            return Err(Error::Usage(
+                "no model is named. Give the workflow or the call a `model`".into(),
+            ));
         }
         let left = machine.left()?.map(|left| left.as_secs_f64());
         model.timeout = model.timeout.into_iter().chain(left).reduce(f64::min);
@@ -80,7 +83,8 @@ impl Asking {
             schema: ask.schema,
             settings: ask.settings,
         };
-        let (client, repairs) = (Client::new(&model, Kind::Llm)?, [0, ask.repairs.unwrap_or(REPAIRS)]);
+        let (client, repairs) =
+            (Client::new(&model, Kind::Llm)?, [0, ask.repairs.unwrap_or(REPAIRS)]);
         Ok(Self { client, prompt, calls: VecDeque::new(), rounds: 0, repairs })
     }
 
@@ -97,7 +101,9 @@ impl Asking {
         loop {
             if let Some(call) = self.calls.front() {
                 let problem = match self.prompt.tools.iter().find(|tool| tool.name == call.name) {
-                    Some(ToolDefinition { parameters: Some(schema), .. }) => misfit(schema, &call.arguments)?,
+                    Some(ToolDefinition { parameters: Some(schema), .. }) => {
+                        misfit(schema, &call.arguments)?
+                    }
                     Some(_) => None,
                     None => Some("there is no such tool".into()),
                 };
@@ -110,12 +116,16 @@ impl Asking {
             if !reply.tool_calls.is_empty() {
                 self.rounds += 1;
                 if self.rounds > MAX_TOOL_ROUNDS {
-                    return Err(failure(format!("the model still calls tools after {MAX_TOOL_ROUNDS} rounds")));
+                    return Err(failure(format!(
+                        "the model still calls tools after {MAX_TOOL_ROUNDS} rounds"
+                    )));
                 }
                 self.calls = reply.tool_calls.into();
                 continue;
             }
-            let Some(schema) = &self.prompt.schema else { return Ok(Turn::Answer(reply.text.into())) };
+            let Some(schema) = &self.prompt.schema else {
+                return Ok(Turn::Answer(reply.text.into()));
+            };
             let Some(value) = json_object(&reply.text) else {
                 self.object("it is not one JSON object")?;
                 continue;
@@ -137,13 +147,18 @@ impl Asking {
     pub fn object(&mut self, problem: &str) -> Result<()> {
         let ([used, allowed], problem) = (&mut self.repairs, clipped(problem, MAX_PROBLEM_CHARS));
         if used == allowed {
-            let what = self.calls.front().map_or("reply".into(), |it| format!("call of {:?}", it.name));
+            let what =
+                self.calls.front().map_or("reply".into(), |it| format!("call of {:?}", it.name));
             let (repairs, problem) = (counted(*used, "repair"), for_message(&problem));
-            return Err(failure(format!("the model's {what} is invalid after {repairs}: {problem}")));
+            return Err(failure(format!(
+                "the model's {what} is invalid after {repairs}: {problem}"
+            )));
         }
         *used += 1;
         if self.calls.is_empty() {
-            let demand = format!("That reply is invalid: {problem}\nReply again, with only the JSON object.");
+            let demand = format!(
+                "That reply is invalid: {problem}\nReply again, with only the JSON object."
+            );
             self.prompt.messages.push(message("user", demand));
         } else {
             self.hear(json!({ "error": format!("invalid call: {problem}") }));

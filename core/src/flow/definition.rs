@@ -76,7 +76,8 @@ impl Definition {
         if self.timeout.is_some_and(|seconds| !(seconds > 0.0 && seconds < 1e9)) {
             note("invalid", None, "its timeout is in seconds, above 0".into());
         }
-        let edges = || self.states.iter().flat_map(|it| it.to.iter().map(|to| (&it.name[..], &to[..])));
+        let edges =
+            || self.states.iter().flat_map(|it| it.to.iter().map(|to| (&it.name[..], &to[..])));
         let known: BTreeSet<_> = names().collect();
         let reached = closure(self.start(), edges().collect());
         // A state that only lacks its target's right name is not a dead end as well.
@@ -91,7 +92,11 @@ impl Definition {
                 note("unknown", Some(name), format!("{name:?} goes to {}", unknown(target)));
             }
             if !reached.contains(&name[..]) && self.start().is_some_and(|it| known.contains(it)) {
-                note("unreachable", Some(name), format!("no transition from the start leads to {name:?}"));
+                note(
+                    "unreachable",
+                    Some(name),
+                    format!("no transition from the start leads to {name:?}"),
+                );
             }
             if !ending.contains(&name[..]) {
                 note("dead_end", Some(name), format!("no transition from {name:?} leads to {END}"));
@@ -143,7 +148,10 @@ pub(super) fn digest(value: &Value) -> String {
     blake3::hash(value.to_string().as_bytes()).to_hex()[..12].into()
 }
 
-fn closure<'a>(from: impl IntoIterator<Item = &'a str>, edges: BTreeSet<(&'a str, &'a str)>) -> BTreeSet<&'a str> {
+fn closure<'a>(
+    from: impl IntoIterator<Item = &'a str>,
+    edges: BTreeSet<(&'a str, &'a str)>,
+) -> BTreeSet<&'a str> {
     let (mut found, mut waiting) = (BTreeSet::new(), Vec::from_iter(from));
     while let Some(name) = waiting.pop() {
         if found.insert(name) {

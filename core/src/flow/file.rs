@@ -84,7 +84,8 @@ impl File {
     pub fn read(path: &Path) -> Result<(Definition, Self)> {
         let document = Document::read(path)?;
         document.require_format("/format", FORMAT)?;
-        let Head { name, version, start, timeout, max_transitions, model, states, .. } = document.get()?;
+        let Head { name, version, start, timeout, max_transitions, model, states, .. } =
+            document.get()?;
         let read = |name: &String| Ok((name.clone(), State::read(&document, &place(name))?));
         let states: Vec<_> = states.keys().map(read).collect::<Result<_>>()?;
         let outline = |(name, state): &(String, State)| {
@@ -137,10 +138,17 @@ impl State {
         for (nth, Branch { when, .. }) in state.branches.iter().enumerate() {
             let (part, is_last) = (format!("next/{nth}"), nth + 1 == state.branches.len());
             match (when, &state.choose) {
-                (Some(_), Some(_)) => return Err(mistake(&part, "under `choose` the model decides, and no `when`")),
-                (Some(when), None) => expression::check(when).map_err(|why| mistake(&format!("{part}/when"), &why))?,
+                (Some(_), Some(_)) => {
+                    return Err(mistake(&part, "under `choose` the model decides, and no `when`"));
+                }
+                (Some(when), None) => {
+                    expression::check(when).map_err(|why| mistake(&format!("{part}/when"), &why))?
+                }
                 (None, None) if !is_last => {
-                    return Err(mistake(&part, "only the last branch may lack `when`, unless the state has `choose`"));
+                    return Err(mistake(
+                        &part,
+                        "only the last branch may lack `when`, unless the state has `choose`",
+                    ));
                 }
                 (None, _) => {}
             }
@@ -148,19 +156,32 @@ impl State {
         for (nth, required) in state.require.iter().enumerate() {
             expression::check(required).map_err(|why| mistake(&format!("require/{nth}"), &why))?;
         }
-        let mut templates: Vec<_> = state.set.iter().map(|(key, it)| (below("set", key), it.clone())).collect();
-        templates.extend(state.approval.iter().map(|it| ("approval/summary".into(), it.summary.clone())));
+        let mut templates: Vec<_> =
+            state.set.iter().map(|(key, it)| (below("set", key), it.clone())).collect();
+        templates.extend(
+            state.approval.iter().map(|it| ("approval/summary".into(), it.summary.clone())),
+        );
         for (part, question) in [("ask", &state.ask), ("choose", &state.choose)] {
             let Some(Question { prompt, system, schema, .. }) = question else { continue };
-            templates.extend([(format!("{part}/prompt"), json!(prompt)), (format!("{part}/system"), json!(system))]);
+            templates.extend([
+                (format!("{part}/prompt"), json!(prompt)),
+                (format!("{part}/system"), json!(system)),
+            ]);
             let unusable = schema.as_ref().and_then(|schema| misfit(schema, &Value::Null).err());
-            unusable.map_or(Ok(()), |why| Err(mistake(&format!("{part}/schema"), &why.to_string())))?;
+            unusable
+                .map_or(Ok(()), |why| Err(mistake(&format!("{part}/schema"), &why.to_string())))?;
         }
         while let Some((part, value)) = templates.pop() {
             match value {
-                Value::String(text) => expression::check_template(&text).map_err(|why| mistake(&part, &why))?,
-                Value::Array(items) => templates.extend((0..).zip(items).map(|(at, it)| (below(&part, at), it))),
-                Value::Object(members) => templates.extend(members.into_iter().map(|(key, it)| (below(&part, key), it))),
+                Value::String(text) => {
+                    expression::check_template(&text).map_err(|why| mistake(&part, &why))?
+                }
+                Value::Array(items) => {
+                    templates.extend((0..).zip(items).map(|(at, it)| (below(&part, at), it)))
+                }
+                Value::Object(members) => {
+                    templates.extend(members.into_iter().map(|(key, it)| (below(&part, key), it)))
+                }
                 _ => {}
             }
         }

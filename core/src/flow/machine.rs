@@ -63,7 +63,9 @@ impl Machine {
         if next == END {
             return Ok(false);
         } else if self.path.len() > most as usize {
-            return Err(failure(format!("it is still in {name:?} after {most} transitions, which is its max_transitions")));
+            return Err(failure(format!(
+                "it is still in {name:?} after {most} transitions, which is its max_transitions"
+            )));
         }
         self.path.push(next.clone());
         self.failures = 0;
@@ -75,7 +77,8 @@ impl Machine {
         let pause = FIRST_PAUSE.saturating_mul(1 << self.failures.min(16)).min(MAX_PAUSE);
         self.failures += 1;
         let has_time = self.left().is_ok_and(|left| left.is_none_or(|left| left > pause));
-        (self.failures <= self.state().retries && has_time && !FINAL.contains(&class)).then_some(pause)
+        (self.failures <= self.state().retries && has_time && !FINAL.contains(&class))
+            .then_some(pause)
     }
 
     /// The time that is left, which is an error once there is none.

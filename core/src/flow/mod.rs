@@ -38,16 +38,31 @@ enum Request {
     Describe {},
     /// Like `Advance`, gives the `state`, the `path` and the seconds `left`.
     Begin {},
-    Advance { goto: Option<String> },
+    Advance {
+        goto: Option<String>,
+    },
     /// Gives the seconds before another attempt, or null.
-    Retry { class: String },
+    Retry {
+        class: String,
+    },
     /// Raises the timeout.
     Expire {},
-    Visit { state: Value },
+    Visit {
+        state: Value,
+    },
     /// Like `Hear` and `Object`, gives the next turn.
-    Ask { id: u32, ask: Ask },
-    Hear { id: u32, result: Value },
-    Object { id: u32, problem: String },
+    Ask {
+        id: u32,
+        ask: Ask,
+    },
+    Hear {
+        id: u32,
+        result: Value,
+    },
+    Object {
+        id: u32,
+        problem: String,
+    },
     Choose(Ask),
 }
 
@@ -55,10 +70,17 @@ impl Flow {
     /// `given` is a file's path, or a definition.
     pub fn new(given: Value) -> Result<Self> {
         let (definition, file) = match given {
-            Value::String(path) => File::read(Path::new(&path)).map(|(it, file)| (it, Some(file)))?,
+            Value::String(path) => {
+                File::read(Path::new(&path)).map(|(it, file)| (it, Some(file)))?
+            }
             given => (Definition::deserialize(given).map_err(wrong)?, None),
         };
-        Ok(Self { definition: Arc::new(definition), file, machine: Mutex::default(), askings: Mutex::default() })
+        Ok(Self {
+            definition: Arc::new(definition),
+            file,
+            machine: Mutex::default(),
+            askings: Mutex::default(),
+        })
     }
 
     pub fn describe(&self) -> Value {
@@ -75,11 +97,16 @@ impl Flow {
 
     /// It blocks while a model answers.
     pub fn call(&self, request: Value, scope: Option<Scope>) -> Result<Value> {
-        let machine = || lock(&self.machine).clone().ok_or(Error::Usage("the workflow is not running".into()));
-        let take = |id| lock(&self.askings).remove(&id).ok_or(Error::Internal("nothing was asked".into()));
+        let machine = || {
+            lock(&self.machine).clone().ok_or(Error::Usage("the workflow is not running".into()))
+        };
+        let take =
+            |id| lock(&self.askings).remove(&id).ok_or(Error::Internal("nothing was asked".into()));
         let (id, mut asking) = match Request::deserialize(request).map_err(wrong)? {
             Request::Describe {} => return Ok(self.describe()),
-            Request::Begin {} => return self.enter(Machine::begin(self.definition.clone(), scope)?, true),
+            Request::Begin {} => {
+                return self.enter(Machine::begin(self.definition.clone(), scope)?, true);
+            }
             Request::Advance { goto } => {
                 let mut machine = machine()?;
                 let goes_on = machine.advance(goto.as_deref())?;
@@ -91,7 +118,8 @@ impl Flow {
             }
             Request::Expire {} => return Err(machine()?.timeout()),
             Request::Visit { state } => {
-                let file = self.file.as_ref().ok_or(Error::Internal("no file declares it".into()))?;
+                let file =
+                    self.file.as_ref().ok_or(Error::Internal("no file declares it".into()))?;
                 return file.visit(&machine()?, state, scope);
             }
             Request::Choose(ask) => {

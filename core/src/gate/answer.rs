@@ -8,6 +8,7 @@ use serde_json::Value;
 use super::edit::Edits;
 use super::injection::Then;
 use super::question::Question;
+use super::rules::RulesId;
 use crate::model::{Api, Payload, Source};
 use crate::wire::Rendered;
 use crate::{Error, Result};
@@ -58,6 +59,12 @@ pub enum Action {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         arguments: Option<Value>,
     },
+    /// Sleep, or await a timer, and give the answer to [`resume`](super::resume).
+    Wait {
+        seconds: f64,
+        /// What to ask again, and of which rules in the process that waits.
+        again: Option<Box<(RulesId, Question)>>,
+    },
     Return(Output),
     Respond {
         status: u16,
@@ -74,6 +81,9 @@ pub enum Action {
         kind: Option<String>,
         #[serde(default, skip_serializing_if = "Option::is_none")]
         status: Option<u16>,
+        /// The run that is paused.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        run: Option<String>,
         /// What the step gave before it failed, or the result that told of the failure.
         #[serde(flatten)]
         output: Option<Output>,
@@ -113,6 +123,19 @@ pub enum Cause {
     Fault,
     Miss,
     Policy,
+    Paused,
+}
+
+impl Cause {
+    /// For a step that the core itself acts out.
+    pub fn error(self, message: String) -> Error {
+        let (class, code) = match self {
+            Self::Miss => ("ReplayMiss", "replay_miss"),
+            Self::Policy => ("PolicyViolation", "policy_violation"),
+            _ => ("WakelineError", "fault"),
+        };
+        Error::Refused { class, code, message }
+    }
 }
 
 impl Action {
@@ -123,7 +146,14 @@ impl Action {
     }
 
     pub(super) fn raise(cause: Cause, message: impl Into<String>) -> Self {
-        Self::Raise { cause, message: message.into(), kind: None, status: None, output: None }
+        Self::Raise {
+            cause,
+            message: message.into(),
+            kind: None,
+            status: None,
+            run: None,
+            output: None,
+        }
     }
 
     pub(super) fn respond(Rendered { status, headers, parts }: Rendered, cut: bool) -> Self {
@@ -151,6 +181,33 @@ impl Action {
 }
 
 impl Answer {
+    /// For any step of a run that `error` has stopped. An exchange of `api` gets status 400.
+    pub fn stop(error: &Error, exchange: Option<Option<Api>>) -> Self {
+        let message = error.to_string();
+        let action = match (exchange, error) {
+            (Some(api), _) => Action::refuse(api, 400, &message),
+            (None, Error::Paused { run, .. }) => Action::Raise {
+                cause: Cause::Paused,
+                message,
+                kind: None,
+                status: None,
+                run: Some(run.clone()),
+                output: None,
+            },
+            (None, _) => Action::raise(Cause::Fault, message),
+        };
+        action.from(Source::Fault)
+    }
+
+    /// Blocks for as long as the answer is to wait.
+    pub fn awaited(mut self) -> Result<Self> {
+        while let Action::Wait { seconds, .. } = self.action {
+            std::thread::sleep(std::time::Duration::from_secs_f64(seconds));
+            self = super::resume(&self, &Payload::default())?;
+        }
+        Ok(self)
+    }
+
     pub fn to_json(&self) -> String {
         serde_json::to_string(self).expect("an answer's maps have strings as keys")
     }

@@ -16,13 +16,18 @@ use crate::Result;
 use crate::model::{Api, ErrorInfo, Kind, Status, StepId};
 
 /// Set in a process that is being debugged.
-pub const VARIABLE: &str = "WAKELINE_DEBUG";
+pub const VARIABLE: &str = "WAKELINE_DEBUGGER";
 
 #[derive(Serialize, Deserialize)]
 pub enum Signal {
     /// Like `After`, answered with the number of a stop, or null.
     Before(Sighting),
-    After { step: StepId, status: Status, output: Value, error: Option<ErrorInfo> },
+    After {
+        step: StepId,
+        status: Status,
+        output: Value,
+        error: Option<ErrorInfo>,
+    },
     /// Answered with the step's [`Orders`].
     Orders(StepId),
     /// From the binding. It is answered when the user has a request for it.
@@ -124,11 +129,17 @@ impl Orders {
 
     fn rules(&self, outer: Option<RulesId>, kind: Kind) -> Result<RulesId> {
         let select = || kind.word().to_owned();
-        let fault = |kind: &String| FaultOption { select: select(), kind: kind.clone(), ..FaultOption::default() };
+        let fault = |kind: &String| FaultOption {
+            select: select(),
+            kind: kind.clone(),
+            ..FaultOption::default()
+        };
         // Each edit needs a selector of its own, and these all mean the same.
         let edits = self.edits.iter().enumerate();
         let options = Options {
-            edit: edits.map(|(nth, edit)| (format!("{}:{}", select(), "*".repeat(nth + 1)), edit.clone())).collect(),
+            edit: edits
+                .map(|(nth, edit)| (format!("{}:{}", select(), "*".repeat(nth + 1)), edit.clone()))
+                .collect(),
             set: self.result.iter().map(|[result]| (select(), result.clone())).collect(),
             faults: self.fault.iter().map(fault).collect(),
             ..Options::default()

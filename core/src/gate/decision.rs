@@ -17,6 +17,9 @@ pub fn ask(rules: RulesId, mut question: Question) -> Ruling {
         let answer = ruling.answer.map(|answer| *answer);
         ruling.answer = guard::watch(rules, &question, answer).map(Box::new);
     }
+    if let Some(Answer { action: Action::Wait { again, .. }, .. }) = ruling.answer.as_deref_mut() {
+        *again = Some(Box::new((rules, Question { has_flushed: true, ..question })));
+    }
     ruling
 }
 
@@ -78,6 +81,17 @@ impl Chain<'_> {
                 usize::MAX,
                 format!("replay miss: {what} came after its replay or mock had ended"),
             ));
+        }
+        // A resume that has missed is refused, also if its program carries on.
+        let refused = self
+            .rules
+            .iter()
+            .filter(|rules| rules.replay.as_ref().is_some_and(Replay::is_resuming));
+        if let Some(failure) = refused.filter_map(|rules| rules.failure.clone()).next()
+            && question.touches_world()
+            && !is_event
+        {
+            return Err((usize::MAX, failure));
         }
         let guards = || self.rules.iter().filter_map(|rules| rules.guard.as_ref());
         let is_call = matches!(question.kind, Kind::Llm | Kind::Tool);
@@ -276,7 +290,7 @@ impl Chain<'_> {
 fn fitting(question: &Question, answer: Option<Answer>) -> Result<Option<Answer>, Miss> {
     let fits_a_block = |answer: &Answer| match &answer.action {
         Action::Proceed { edits, .. } => edits.is_empty() && answer.then.is_none(),
-        action => matches!(action, Action::Raise { .. }),
+        action => matches!(action, Action::Raise { .. } | Action::Wait { .. }),
     };
     if question.form() == Form::Block && !answer.as_ref().is_none_or(fits_a_block) {
         return Err((

@@ -64,6 +64,7 @@ pub(super) fn watch(rules: RulesId, question: &Question, answer: Option<Answer>)
             let then = Then { asked, is_reply: false, fault: None, guarded: None };
             answer.then.get_or_insert(then).guarded = Some(rules);
         }
+        Action::Wait { .. } => {}
         action => answer.action = vetted(rules, action, &asked),
     }
     Some(answer)

@@ -155,6 +155,10 @@ impl Injection {
 
 /// The answer that follows one with a `then`, given the value that its action produced.
 pub fn resume(answer: &Answer, result: &Payload) -> Result<Answer> {
+    if let Action::Wait { again: Some(again), .. } = &answer.action {
+        let answer = super::ask(again.0, again.1.clone()).answer;
+        return Ok(answer.map_or(Action::PROCEED.from(Source::Live), |answer| *answer));
+    }
     follow(answer, |then| match then.is_reply {
         true => Ok(Reply::parse(&result.to_value())?.action(&then.asked)),
         false => Ok(Action::Return(result.into())),

@@ -4,6 +4,7 @@
 //! this order: policies, edits, faults, set results, mocks, the replay, and whether it may go live.
 
 mod answer;
+pub mod debug;
 mod decision;
 mod difference;
 mod edit;
@@ -33,6 +34,6 @@ pub use guard::Guard;
 pub use injection::{resume, resume_exchange};
 pub use options::{FaultOption, MockOptions, Options};
 pub use question::{Asker, Form, Question};
-pub use replay::Original;
+pub use replay::{APPROVAL, Original, Resumption, is_approval};
 pub use report::{Report, Saved};
 pub use rules::RulesId;

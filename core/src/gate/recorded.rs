@@ -25,11 +25,14 @@ pub fn answer(step: &Step, is_paced: bool) -> Result<Answer, &'static str> {
             };
             let (message, kind) = (error.message.clone(), Some(error.kind.clone()));
             let output = (!step.output.bytes.is_empty()).then(|| Output::from(&step.output));
-            Action::Raise { cause, message, kind, status: None, output }
+            Action::Raise { cause, message, kind, status: None, run: None, output }
         }
         // A client that gives up on a request is seen to cancel it.
         _ if step.request.is_some() && step.status == Status::Cancelled => {
             Action::raise(Cause::Timeout, "the recorded request was cancelled")
+        }
+        _ if step.status == Status::Paused && super::is_approval(step) => {
+            Action::raise(Cause::Paused, "")
         }
         _ if step.output.is_withheld() => return Err("its output was not captured"),
         _ if step.status == Status::Ok || !step.output.bytes.is_empty() => {

@@ -13,6 +13,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::answer::Ruling;
+use super::debug::Signal;
 use super::question::Question;
 use super::rules::{RulesId, State};
 use super::{decision, guard};
@@ -27,6 +28,7 @@ enum Request<Q> {
     Ask(Q),
     Miss(String),
     Vet(Vec<ToolCall>),
+    Debug(Signal),
 }
 
 /// The rules that this process was started under.
@@ -70,6 +72,10 @@ pub(super) fn vet(address: &str, calls: &[ToolCall]) -> Option<String> {
     send(address, &Request::Vet(calls.to_vec())).unwrap_or_else(gone)
 }
 
+pub(super) fn debug(address: &str, signal: Signal) -> io::Result<serde_json::Value> {
+    send(address, &Request::Debug(signal))
+}
+
 fn send<T: DeserializeOwned>(address: &str, request: &Request<&Question>) -> io::Result<T> {
     let socket = address.split(' ').next().unwrap_or_default();
     let mut stream = Stream::connect(socket.to_ns_name::<GenericNamespaced>()?)?;
@@ -99,6 +105,7 @@ fn reply(stream: Stream, expected: blake3::Hash) -> io::Result<()> {
     let reply = match serde_json::from_str(&line(&mut stream)?)? {
         Request::Ask(mut question) => serde_json::to_string(&decision::rule(rules, &mut question)),
         Request::Vet(calls) => serde_json::to_string(&guard::vet(rules, &calls)),
+        Request::Debug(signal) => serde_json::to_string(&super::debug::hear(signal)),
         Request::Miss(why) => {
             super::miss(Some(rules), &why);
             serde_json::to_string(&())

@@ -72,6 +72,7 @@ impl Asked {
                 message: message.into(),
                 kind: None,
                 status: Some(status),
+                run: None,
                 output: None,
             },
         }

@@ -114,6 +114,13 @@ impl RulesId {
         }
     }
 
+    /// From now on, a step that their replay has no answer for really runs.
+    pub fn go_live_on_miss(self) {
+        if let Some(State::Open(rules)) = self.chain().first().map(|it| it.lock()).as_deref_mut() {
+            rules.replay.iter_mut().for_each(Replay::go_live_on_miss);
+        }
+    }
+
     pub(super) fn add(outer: Option<Self>, state: State) -> Self {
         let mut all = ALL.write().unwrap_or_else(PoisonError::into_inner);
         let id = Self(NonZeroU32::MIN.saturating_add(all.len() as u32));
@@ -166,6 +173,9 @@ impl Entry {
 
 impl Rules {
     fn report(&mut self) -> Report {
+        if let (None, Some(replay)) = (&self.failure, &mut self.replay) {
+            self.failure = replay.conclude().err();
+        }
         let mut report = Report {
             failure: self.failure.take(),
             missed: self.missed,

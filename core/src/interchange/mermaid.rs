@@ -89,13 +89,19 @@ fn node(index: usize) -> String {
 }
 
 /// Punctuation becomes entity codes, so that no name is read as syntax, Markdown or HTML.
-fn label(name: &str, step: &Step) -> String {
+pub(crate) fn escaped(name: &str) -> String {
     let escape = |c: char| match c {
         _ if c.is_ascii_punctuation() && !"-_./".contains(c) => format!("#{};", c as u32),
         _ => c.into(),
     };
-    let name = clipped(&harmless(if name.is_empty() { " " } else { name }), NAME_CHARS);
-    let mut fields = vec![name.chars().map(escape).collect::<String>()];
+    clipped(&harmless(if name.is_empty() { " " } else { name }), NAME_CHARS)
+        .chars()
+        .map(escape)
+        .collect()
+}
+
+fn label(name: &str, step: &Step) -> String {
+    let mut fields = vec![escaped(name)];
     fields.extend((step.status != Status::Ok).then(|| step.status.word().into()));
     fields.extend((step.source != Source::Live).then(|| step.source.word().into()));
     fields.join(" · ")

@@ -92,7 +92,7 @@ impl Client {
             let quoted = harmless(&clipped(&text, MAX_QUOTED_CHARS));
             self.error(&format!("answered nonsense: {why}. It said: {quoted}"))
         };
-        let value = object(&text).ok_or_else(|| nonsense("this is not one JSON object"))?;
+        let value = json_object(&text).ok_or_else(|| nonsense("this is not one JSON object"))?;
         if let Some(schema) = &prompt.schema {
             let validator = jsonschema::validator_for(schema)
                 .map_err(|error| Error::Usage(format!("cannot use the schema: {error}")))?;
@@ -149,7 +149,7 @@ fn retry_after(response: &Rendered) -> Option<Duration> {
 
 /// The whole reply must be the object, but for thoughts before it and a code fence. One that is
 /// found among other words may be a quotation from the text that was judged.
-fn object(text: &str) -> Option<Value> {
+pub fn json_object(text: &str) -> Option<Value> {
     let mut text = text.trim();
     if text.starts_with("<think>") {
         text = text.rsplit_once("</think>")?.1.trim();

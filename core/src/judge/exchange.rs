@@ -76,6 +76,7 @@ impl Exchange<'_> {
                     None => Ok(real),
                 }
             }
+            Action::Wait { .. } => self.act(answer.awaited().map_err(last)?, body),
             Action::Respond { cut: true, .. } => Err(passing("the connection was lost")),
             Action::Respond { status, headers, chunks, .. } => {
                 let parts = chunks.iter().map(|(_, chunk)| chunk.0.clone()).collect();

@@ -11,6 +11,7 @@ mod prompt;
 mod verdict;
 
 pub use client::Client;
+pub(crate) use client::json_object;
 pub use model::Model;
 pub use prompt::{Prompt, message};
 pub use verdict::{Judge, SCALE, Score, Verdict};

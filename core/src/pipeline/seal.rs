@@ -63,6 +63,11 @@ impl Keys {
 pub struct Cipher([u8; 32]);
 
 impl Cipher {
+    /// For the originals of masks. In a sealed store, the key of masks is as secret as the rest.
+    pub fn for_originals(mask_key: &[u8; 32]) -> Self {
+        Self(blake3::derive_key("wakeline 1 originals", mask_key))
+    }
+
     /// Argon2id over 19 MiB with two passes, the setting that OWASP recommends.
     pub fn from_passphrase(passphrase: &str, salt: &[u8; 16]) -> Self {
         let params = Params::new(19 * 1024, 2, 1, Some(32)).expect("the parameters are valid");

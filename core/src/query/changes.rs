@@ -42,8 +42,12 @@ pub struct Change {
 /// Between two model calls, in their settings, tools and messages. Otherwise in input and output.
 pub fn changes(old: &Step, new: &Step) -> Vec<Change> {
     let (old, new) = asked(old).zip(asked(new)).unwrap_or_else(|| (state(old), state(new)));
+    between(&old, &new)
+}
+
+pub fn between(old: &Value, new: &Value) -> Vec<Change> {
     let mut changes = Vec::new();
-    compare(Some(&old), Some(&new), String::new(), &mut changes);
+    compare(Some(old), Some(new), String::new(), &mut changes);
     changes
 }
 

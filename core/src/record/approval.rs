@@ -64,13 +64,15 @@ pub fn approval(parent: Option<Scope>, name: &str, summary: Value) -> Result<Dec
     }
     match decision.approved {
         true => Ok(decision),
-        false => Err(Error::Rejected { name: name.into(), by: decision.by, reason: decision.reason }),
+        false => {
+            Err(Error::Rejected { name: name.into(), by: decision.by, reason: decision.reason })
+        }
     }
 }
 
 /// Whether a process that records to the same folder has paused this run.
 pub fn waits_for_approval(run: RunId) -> bool {
-Ticket::of(&current_settings().location.folder(), run).exists()
+    Ticket::of(&current_settings().location.folder(), run).exists()
 }
 
 /// A test may set just true or false.
@@ -110,7 +112,10 @@ fn keep_for_later(scope: Scope, program: RunId) -> Result<()> {
     if !scope.is_recorded() || settings.disabled || !settings.stores {
         return refuse("the run is not being stored");
     }
-    scope.annotate(Payload::of(&json!({ "metadata": { "run": run, "program": program } })), Payload::default());
+    scope.annotate(
+        Payload::of(&json!({ "metadata": { "run": run, "program": program } })),
+        Payload::default(),
+    );
     care::keep(run, false, None);
     store_now()?;
 

@@ -4,13 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::care::{self, Care};
 use super::exchange::{self, decode};
 use super::lifecycle;
 use super::message::{Group, Headers, RawRequest, Role, Site, Subject};
 use super::recorder::Recorder;
-use super::scope::Scope;
+use super::scope::{Scope, Standing};
 use super::seat::Seat;
-use crate::gate::{self, Answer, Asker, Bytes, Question, Ruling};
+use crate::gate::{self, Answer, Asker, Bytes, Form, Question, Ruling};
 use crate::model::{Api, Capture, Kind, Payload, RunId, Source, StepId};
 use crate::wire;
 
@@ -56,6 +57,10 @@ pub fn begin(
     }
     let recorder = Recorder::get();
     let seat = Seat::find(recorder, parent, site.is_run);
+    let care = care::of(seat.run).filter(|_| !seat.is_run() && site.form != Form::Event);
+    if let Some(Care::Stopped(error)) = &care {
+        return stopped(&seat, Answer::stop(error, None));
+    }
     let is_ruled =
         seat.rules.is_some() || site.capture_input && recorder.remedies.concern(site.kind);
     let is_needed = site.capture_input && (!seat.is_off || is_ruled);
@@ -68,7 +73,22 @@ pub fn begin(
         input = Capture::Ready(if site.capture_input { payload } else { Payload::default() });
     }
     let scope = seat.take(recorder, Subject::Site(site.clone()), input, notes, source(&answer));
+    if care.is_some() && site.kind.touches_world() && source(&answer) == Source::Live {
+        care::store_now();
+    }
     Begun { scope, answer }
+}
+
+/// A refused step is not recorded, or a resume would repeat its refusal.
+#[cold]
+fn stopped(seat: &Seat, answer: Answer) -> Begun {
+    let scope = Scope {
+        run: seat.run,
+        step: seat.role.parent(),
+        standing: Standing::Dropped,
+        rules: seat.rules,
+    };
+    Begun { scope, answer: Some(Box::new(answer)) }
 }
 
 /// Begins a run of wakeline's own, which joins no other.
@@ -128,6 +148,10 @@ pub(crate) fn begin_call(
     }
     let recorder = Recorder::get();
     let seat = Seat::find(recorder, parent, false);
+    let care = care::of(seat.run).filter(|_| !is_optional);
+    if let Some(Care::Stopped(error)) = &care {
+        return Some(stopped(&seat, Answer::stop(error, Some(api))));
+    }
     let (mut input, mut answer) = (Payload::body(body.unwrap_or_default()), None);
     let kind = if api.is_some() { kind } else { Kind::Http };
     let mut request =
@@ -144,7 +168,11 @@ pub(crate) fn begin_call(
         }
     }
     let (what, input) = (Subject::Exchange(Box::new(request)), Capture::Ready(input));
-    Some(Begun { scope: seat.take(recorder, what, input, run_notes, source(&answer)), answer })
+    let scope = seat.take(recorder, what, input, run_notes, source(&answer));
+    if care.is_some() && source(&answer) == Source::Live {
+        care::store_now();
+    }
+    Some(Begun { scope, answer })
 }
 
 /// Leaves `input` as the rules edit it.
@@ -156,14 +184,14 @@ fn ask(
     input: &mut Payload,
 ) -> Option<Box<Answer>> {
     let (step, parent, bytes) = (seat.step, seat.role.parent(), Bytes(input.bytes.clone()));
-    let flush: fn() = || _ = lifecycle::flush(lifecycle::EXIT_WAIT);
-    let (flush, is_remote, has_flushed) = (Some(flush), false, false);
+    let (flush, is_remote, has_flushed) = (Some(care::store_now as fn()), false, false);
     let question =
         Question { kind, name, input: bytes, asker, step, parent, is_remote, flush, has_flushed };
     let remedies = &Recorder::get().remedies;
     let remedied = (remedies.concern(kind) && !input.bytes.is_empty()).then(|| question.clone());
+    let ask = if gate::debug::is_on() { gate::debug::ask } else { gate::ask };
     let Ruling { mut answer, input: mut edited, .. } =
-        seat.rules.map(|rules| gate::ask(rules, question)).unwrap_or_default();
+        seat.rules.map(|rules| ask(rules, question)).unwrap_or_default();
     if let Some(mut question) = remedied {
         answer = remedies.apply(seat.run, &mut question, answer);
         edited = edited.or((question.input.0 != input.bytes).then_some(question.input));

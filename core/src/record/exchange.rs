@@ -38,7 +38,7 @@ impl Exchange {
         let request_encoding = head.headers.get("content-encoding").cloned();
         head.headers.shift_remove("content-length");
         let mut stored = Payload::of(&head);
-        ledger.learn(&mut stored, Some(&credential_names(&head.headers, ledger)));
+        ledger.learn_head(&mut stored, &credential_names(&head.headers, ledger));
         let url = json::member(&stored.bytes, "url")
             .and_then(|url| serde_json::from_slice(url).ok())
             .unwrap_or_default();
@@ -63,7 +63,7 @@ impl Exchange {
     fn read_request(&mut self, body: &mut Payload, ledger: &mut Ledger) {
         decode(self.request_encoding.as_ref(), body, &mut []);
         self.mend(body);
-        ledger.learn(body, None);
+        ledger.learn(body);
         self.model = self.api.and_then(|api| api.requested_model(&self.url, &body.bytes));
     }
 
@@ -137,7 +137,7 @@ impl Exchange {
         }
         let names = credential_names(&headers, ledger);
         let mut head = Payload::of(&ResponseHead { status, headers });
-        ledger.learn(&mut head, Some(&names));
+        ledger.learn_head(&mut head, &names);
         ledger.fact(Fact::Value(Slot::Response, head));
 
         self.mend(&mut body.payload);

@@ -42,7 +42,12 @@ impl<'a> Ledger<'a> {
     }
 
     /// Redacts what goes into a step, and remembers its secrets for what comes out.
-    pub fn learn(&mut self, value: &mut Payload, more_names: Option<&[String]>) {
-        self.redactor.learn(value, more_names.unwrap_or(self.names), self.known);
+    pub fn learn(&mut self, value: &mut Payload) {
+        self.redactor.learn(value, self.names, self.known);
+    }
+
+    /// The same for a request's or a response's head, whose credentials have these names.
+    pub fn learn_head(&mut self, head: &mut Payload, names: &[String]) {
+        self.redactor.learn_head(head, names, self.known);
     }
 }

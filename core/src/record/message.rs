@@ -6,7 +6,9 @@ use std::time::{Duration, Instant};
 use serde_json::{Map, Value};
 
 use crate::gate::Form;
-use crate::model::{Api, Capture, Kind, Payload, RunId, Source, Status, StepId, Timestamp};
+use crate::model::{
+    Api, Capture, ErrorInfo, Kind, Payload, RunId, Source, Status, StepId, Timestamp,
+};
 use crate::wire::Rendered;
 
 /// A place in the user's program that makes runs or steps, such as a decorated function.
@@ -48,13 +50,30 @@ impl Site {
 pub struct Ending {
     pub status: Status,
     pub output: Capture,
-    /// The JSON of an [`ErrorInfo`](crate::model::ErrorInfo), or empty.
+    /// The JSON of an [`ErrorInfo`], or empty.
     pub error: Payload,
 }
 
 impl Ending {
     pub fn new(status: Status) -> Self {
         Self { status, output: Capture::default(), error: Payload::default() }
+    }
+
+    /// For a step that the core itself runs.
+    pub fn of<T: serde::Serialize>(outcome: &crate::Result<T>) -> Self {
+        match outcome {
+            Ok(output) => {
+                Self { output: Capture::Ready(Payload::of(output)), ..Self::new(Status::Ok) }
+            }
+            Err(error) => {
+                let error = ErrorInfo {
+                    kind: error.class().into(),
+                    message: error.to_string(),
+                    stack: None,
+                };
+                Self { error: Payload::of(&error), ..Self::new(Status::Error) }
+            }
+        }
     }
 }
 
@@ -129,6 +148,11 @@ pub enum News {
     },
     Received(Vec<u8>),
     End(Ending),
+    /// The run is stored whatever the sampling, with its originals if it `seals`, and with this end.
+    Keep {
+        seals: bool,
+        end: Option<(Status, u64)>,
+    },
 }
 
 pub struct Begin {
@@ -230,6 +254,7 @@ impl Message {
                 News::Sent(bytes) | News::Received(bytes) => bytes.capacity(),
                 News::Response { headers, .. } => headers.0.capacity(),
                 News::End(ending) => ending.output.size() + ending.error.size(),
+                News::Keep { .. } => 0,
             }
     }
 }

@@ -3,9 +3,11 @@
 //! The agent's thread takes snapshots and enqueues messages. The writer turns those into facts,
 //! redacts them, and stores them in batches.
 
+mod approval;
 mod batch;
 mod begin;
 mod body;
+mod care;
 mod checkup;
 mod enclosing;
 mod examine;
@@ -25,6 +27,7 @@ mod provenance;
 mod queue;
 mod recent;
 mod recorder;
+mod resume;
 mod sampling;
 mod scope;
 mod seat;
@@ -37,13 +40,17 @@ mod tracker;
 mod trial;
 mod turn;
 mod unstored;
+mod vault;
 mod warning;
 mod withholding;
 mod writer;
 
+pub use approval::{Decision, approval, waits_for_approval};
 pub(crate) use begin::begin_apart;
 pub(crate) use begin::begin_call;
 pub use begin::{Begun, Request, begin, begin_exchange, want_hooks, wants_exchange};
+pub(crate) use care::make_durable;
+pub use care::store_now;
 pub use enclosing::{CLAIM_VARIABLE, PARENT_VARIABLE, child_environment, note_crash};
 pub use examine::examine;
 pub use exporters::{subscribe, unsubscribe};
@@ -58,6 +65,7 @@ pub use lookup::{find_program, find_run, stored_program};
 pub use message::{Ending, Group, Headers, Site};
 pub use provenance::is_own;
 pub(crate) use recent::Recent;
+pub use resume::Resume;
 pub use sampling::set_sampler;
 pub use scope::Scope;
 pub use snapshot::{MAX_CONTAINERS, MAX_NODES, Shape, Snapshot};

@@ -15,6 +15,7 @@ use super::lifecycle;
 use super::message::Message;
 use super::queue::Queue;
 use super::stats::Counts;
+use super::vault::Vault;
 use super::warning::Warnings;
 use super::writer::{self, Demand, Goal};
 use crate::gate::RulesId;
@@ -35,6 +36,8 @@ pub struct Recorder {
     pub http: AtomicBool,
     pub enclosing: Option<Enclosing>,
     pub remedies: Remedies,
+    /// The writer's. The agent's thread takes it only to pause.
+    pub vault: Mutex<Vault>,
     next_step: AtomicU64,
     /// Runs that lost a message. Only a full queue makes the agent's thread take this lock.
     pub lost: Mutex<HashSet<RunId>>,
@@ -80,13 +83,16 @@ impl Recorder {
         let cwd =
             host.cwd.as_ref().unwrap_or(&settings.location.cwd).to_string_lossy().into_owned();
         let remedies = remedy::read(&settings.rules_file());
+        let enclosing = Enclosing::inherited();
+        let command = enclosing.as_ref().filter(|enclosing| enclosing.claim.is_some());
         let recorder = Box::leak(Box::new(Self {
             id: ProcessId(i64::from_le_bytes(random()) & i64::MAX),
             process: Process { command: host.command, cwd, pid: std::process::id(), proof: None },
             queue: Queue::new(),
             disabled: settings.disabled.into(),
             http: settings.http.into(),
-            enclosing: Enclosing::inherited(),
+            vault: Vault::under(command.map(|command| command.scope.run())).into(),
+            enclosing,
             remedies: Remedies::new(remedies.clone().unwrap_or_default()),
             next_step: StepId::random().0.into(),
             lost: Mutex::default(),

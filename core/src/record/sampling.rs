@@ -73,6 +73,12 @@ impl Sampler {
         }
     }
 
+    /// Keeps a run whatever was decided.
+    pub fn insist(&mut self, run: RunId) {
+        self.ended.remove(&run);
+        self.open.insert(run, true);
+    }
+
     /// Adds to `kept` what is to be stored now.
     pub fn admit(&mut self, chunk: Chunk, sampling: &Sampling, kept: &mut Vec<Chunk>) {
         let run = chunk.run;

@@ -4,11 +4,11 @@ use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::lifecycle;
 use super::message::{Ending, Headers, Message, News, Role, Site, Subject};
 use super::recorder::{Recorder, lock};
 use super::seat::{HOSTS, Seat};
-use crate::gate::{self, RulesId};
+use super::{care, lifecycle};
+use crate::gate::{self, RulesId, debug};
 use crate::model::{Capture, Payload, RunId, Source, StepId};
 
 /// An ending of up to this size is let into a full queue whole.
@@ -113,8 +113,12 @@ impl Scope {
     }
 
     /// Only the first ending counts, and only in the process that began the step.
-    pub fn end(self, ending: Ending) {
+    pub fn end(self, mut ending: Ending) {
         let Some(recorder) = Recorder::started().filter(|_| self.is_recorded()) else { return };
+        if let Some(care) = care::of(self.run) {
+            care::amend(&care, self.run, self.step, &mut ending);
+        }
+        let signal = (self.rules.is_some() && debug::is_on()).then(|| self.signal(&mut ending));
         let mut message = self.message(News::End(ending));
         if self.standing == Standing::Host {
             lock(&HOSTS).retain(|(host, _)| *host != self.run);
@@ -130,6 +134,17 @@ impl Scope {
             recorder.queue.force(message);
         }
         lifecycle::after_end(recorder);
+        signal.into_iter().for_each(|signal| debug::tell(signal, care::store_now));
+    }
+
+    #[cold]
+    fn signal(self, ending: &mut Ending) -> debug::Signal {
+        let output = std::mem::take(&mut ending.output).into_payload();
+        let (step, status) = (self.step, ending.status);
+        let error = serde_json::from_slice(&ending.error.bytes).ok();
+        let signal = debug::Signal::After { step, status, output: output.to_value(), error };
+        ending.output = Capture::Ready(output);
+        signal
     }
 
     fn tell(self, news: News) {

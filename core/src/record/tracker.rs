@@ -84,6 +84,10 @@ impl Tracker {
         match news {
             News::Begin(begin) => self.begin(run, step, clock, begin, tools),
             News::End(ending) => self.end(run, step, clock, ending, tools),
+            News::Keep { end, .. } => {
+                let end = end.map(|(status, micros)| (StepId::ROOT, Fact::End { status, micros }));
+                self.batch.chunk(run).facts.extend(end);
+            }
             News::Notes { notes, error } => {
                 let step = self.merged.get(&(run, step)).copied().unwrap_or(step);
                 let mut none = Vec::new();
@@ -133,7 +137,7 @@ impl Tracker {
             }
             Subject::Site(site) => {
                 json::mend_surrogates(&mut input.bytes);
-                ledger.learn(&mut input, None);
+                ledger.learn(&mut input);
                 (
                     site.kind,
                     tools.redactor.text(&site.name),
@@ -409,6 +413,12 @@ impl Tracker {
 
     pub fn mark_incomplete(&mut self, run: RunId) {
         self.batch.chunk(self.grouping.home(run)).facts.push((StepId::ROOT, Fact::Lost));
+    }
+
+    /// Whether this step's end is its run's.
+    pub fn ends_run(&self, run: RunId, step: StepId) -> bool {
+        let is_whole = |open: &Open| matches!(open.role, Role::Run { .. } | Role::Stray);
+        step == StepId::HOST || self.open.get(&(run, step)).is_some_and(is_whole)
     }
 
     pub fn has_unfinished(&self) -> bool {

@@ -1,6 +1,7 @@
 //! A trial: one `record`, `replay`, `mock`, `fault` or `offline` block, with its rules and its run.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Deserialize;
@@ -9,6 +10,7 @@ use serde_json::{Map, Value, json};
 use super::lifecycle::{self, flush};
 use super::lookup::find_program;
 use super::message::{Ending, Site};
+use super::resume::{Claim, Resume};
 use super::scope::Scope;
 use super::test_files::{Plan, Test};
 use super::unstored::Unstored;
@@ -53,6 +55,8 @@ pub struct Setup {
     pub is_runless: bool,
     /// Begins a run even inside another trial's.
     pub is_fresh: bool,
+    /// For a resume.
+    pub claim: Option<Arc<Claim>>,
 }
 
 pub struct Trial {
@@ -63,6 +67,9 @@ pub struct Trial {
     policy: Option<Policy>,
     location: Location,
     unstored: Option<Unstored>,
+    claim: Option<Arc<Claim>>,
+    /// The input of the run that it resumes, as JSON.
+    pub input: Option<String>,
     /// The run that it replays.
     pub parent: Option<RunId>,
     /// What the user should know before the program runs.
@@ -82,6 +89,9 @@ impl Setup {
         }
         let usage = |error: serde_json::Error| Error::Usage(error.to_string());
         options.retain(|_, value| !value.is_null());
+        if let Some(resume) = options.remove("resume") {
+            return Resume::deserialize(resume).map_err(usage)?.setup(&mut |_| false);
+        }
         let policy = options.remove("policy").map(Policy::try_from).transpose()?;
         let own =
             ["name", "record", "replay", "test", "fresh"].map(|key| options.remove_entry(key));
@@ -112,6 +122,7 @@ impl Setup {
             policy,
             is_runless,
             is_fresh: fresh.unwrap_or(false),
+            claim: None,
         })
     }
 
@@ -175,14 +186,30 @@ impl Trial {
             }
             Scope::under(outer, rules)
         };
-        let warnings = setup.original.as_ref().map(warnings).unwrap_or_default();
+        let claim = setup.claim.clone().inspect(|claim| claim.begin(scope));
+        let (resumed, replayed): (Vec<_>, Vec<_>) =
+            setup.original.iter().partition(|_| claim.is_some());
+        let input = resumed.first().map(|it| it.run.summary.root.input.to_value().to_string());
+        let warnings = replayed.into_iter().flat_map(warnings).collect();
         let (record, policy) = (setup.record.clone(), setup.policy.clone());
         let location = settings.location;
         if let Some(policy) = &policy {
             let (run, location) = (scope.run(), location.clone());
             rules.set_guard(policy.guard(Box::new(move || spent(run, &location))));
         }
-        Ok(Self { scope, rules, owns_run, record, policy, location, unstored, parent, warnings })
+        Ok(Self {
+            scope,
+            rules,
+            owns_run,
+            record,
+            policy,
+            location,
+            unstored,
+            claim,
+            input,
+            parent,
+            warnings,
+        })
     }
 
     /// Its policy only guards it, and the caller judges what has happened.
@@ -207,6 +234,7 @@ impl Trial {
     /// Writes the recording, unless something failed.
     pub fn end(&self, mut ending: Ending) -> Result<Report> {
         let mut report = self.rules.close();
+        self.claim.iter().for_each(|claim| claim.release());
         let stopped = report.violation.as_ref().map(|message| (VIOLATION, message));
         if let Some((kind, message)) = stopped.or(report.failure.as_ref().map(|it| (MISS, it))) {
             let error = Payload::of(&json!({ "type": kind, "message": message }));

@@ -26,8 +26,8 @@ struct Held {
     bytes: usize,
     is_sealed: bool,
     has_paused: bool,
-/// The first step that a replay could not answer.
-obstacle: Option<String>,
+    /// The first step that a replay could not answer.
+    obstacle: Option<String>,
 }
 
 impl Vault {
@@ -47,7 +47,8 @@ impl Vault {
             self.changed.push(run);
         }
         while self.bytes > limit
-            && let Some((&run, _)) = self.runs.iter().max_by_key(|(_, it)| (it.has_paused, it.bytes))
+            && let Some((&run, _)) =
+                self.runs.iter().max_by_key(|(_, it)| (it.has_paused, it.bytes))
         {
             self.release(run);
         }
@@ -59,14 +60,14 @@ impl Vault {
     }
 
     pub fn note_obstacle(&mut self, run: RunId, name: impl FnOnce() -> String) {
-self.runs.entry(self.program.unwrap_or(run)).or_default().obstacle.get_or_insert_with(name);
-}
+        self.runs.entry(self.program.unwrap_or(run)).or_default().obstacle.get_or_insert_with(name);
+    }
 
-pub fn obstacle(&self, run: RunId) -> Option<String> {
-self.runs.get(&self.program.unwrap_or(run))?.obstacle.clone()
-}
+    pub fn obstacle(&self, run: RunId) -> Option<String> {
+        self.runs.get(&self.program.unwrap_or(run))?.obstacle.clone()
+    }
 
-/// From now on the run's originals are also on disk. Only for a store that has a key.
+    /// From now on the run's originals are also on disk. Only for a store that has a key.
     pub fn seal(&mut self, run: RunId) {
         let run = self.program.unwrap_or(run);
         let held = self.runs.entry(run).or_default();

@@ -6,12 +6,16 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::Sender;
 
 use super::checkup;
+use super::lifecycle;
+use super::message::{Begin, Message, News, Subject};
 use super::outlet::Outlet;
 use super::provenance;
 use super::queue::BATCH_BYTES;
 use super::recorder::{Recorder, lock};
 use super::tracker::{Tools, Tracker};
+use super::vault::Vault;
 use crate::fork::Fence;
+use crate::gate::Form;
 use crate::model::{Process, RunId, random};
 use crate::pipeline::redact::Redactor;
 use crate::settings::Location;
@@ -141,7 +145,8 @@ impl Writer {
             if is_awaited || reached.is_err() && !self.outlet.has_exporters() {
                 return reached;
             }
-            let redactor = Redactor::new(self.mask_key).with(&settings.privacy);
+            let redactor = Redactor::new(self.mask_key).with(&settings.privacy).remembering();
+            let mut vault = lock(&recorder.vault);
             let past = |filter: &Filter| sink.newest(filter);
             let tools = Tools { redactor: &redactor, settings: &settings, past: &past };
             while self.outlet.queue_bytes < BATCH_BYTES
@@ -150,7 +155,7 @@ impl Writer {
                 self.taken += 1;
                 self.outlet.queue_bytes += message.size();
                 self.outlet.steps += u64::from(message.begins_step());
-                self.tracker.read(message, tools);
+                self.read(message, tools, &mut vault);
             }
             lock(&recorder.lost).drain().for_each(|run| self.tracker.mark_incomplete(run));
             if self.is_closing() {
@@ -162,6 +167,8 @@ impl Writer {
             recorder.counts.dropped.fetch_add(std::mem::take(&mut self.tracker.refused), Relaxed);
             self.outlet.pass(self.tracker.take_chunks(), &settings);
             reached?;
+            vault.save(|| settings.location.folder(), &self.mask_key)?;
+            drop(vault);
             if !self.outlet.pending.is_empty() {
                 if !is_stored {
                     sink.connect()?;
@@ -180,6 +187,31 @@ impl Writer {
         }
         self.untidy = sink.is_untidy();
         Ok(())
+    }
+
+    fn read(&mut self, message: Message, tools: Tools, vault: &mut Vault) {
+        let Message { run, step, .. } = message;
+        let mut ended = None;
+        match &message.news {
+            News::Keep { seals, .. } => {
+                self.outlet.sampler.insist(run);
+                if *seals && tools.settings.location.key.is_some() {
+                    vault.seal(run);
+                }
+            }
+            News::Begin(Begin { what: Subject::Site(site), .. })
+                if site.form == Form::Block && site.kind.touches_world() =>
+            {
+                vault.note_obstacle(run, || {
+                    format!("{} {}", site.kind.word(), tools.redactor.text(&site.name))
+                });
+            }
+            News::End(ending) if self.tracker.ends_run(run, step) => ended = Some(ending.status),
+            _ => {}
+        }
+        self.tracker.read(message, tools);
+        vault.add(run, step, tools.redactor.take_swaps(), tools.settings.sampling.held_bytes);
+        ended.into_iter().for_each(|status| vault.end(run, status, lifecycle::is_command()));
     }
 
     /// Before a flush is answered, so that whoever then reads a run finds its diagnosis.

@@ -9,6 +9,7 @@ mod pruning;
 mod scan;
 mod sink;
 pub mod sqlite;
+mod ticket;
 
 pub use crate::model::Label;
 pub(crate) use assemble::Assembler;
@@ -18,6 +19,7 @@ pub use pruning::{Pruned, Pruning};
 pub use scan::{Cache, Detail, Scan, Visitor};
 pub use sink::Sink;
 pub use sqlite::{Backup, Health, Rekeyed, exists, verify};
+pub(crate) use ticket::Ticket;
 
 use std::path::Path;
 
@@ -107,7 +109,9 @@ pub fn prune(location: &Location, pruning: &Pruning, progress: Progress) -> Resu
 
 pub fn backup(location: &Location, to: &Path, progress: Progress) -> Result<Backup> {
     require_embedded(location, "backup", "Use its own BACKUP DATABASE statement")?;
-    sqlite::backup(location, to, progress)
+    let backup = sqlite::backup(location, to, progress)?;
+    Ticket::copy_all(&location.folder(), to).map_err(Error::file("back up to", to))?;
+    Ok(backup)
 }
 
 pub fn rekey(location: &Location, new_key: &str, progress: Progress) -> Result<Rekeyed> {

@@ -21,7 +21,7 @@ pub struct Pruned {
     pub dry_run: bool,
     /// Oldest first.
     pub runs: Vec<RunId>,
-    /// They meet the criteria, but are running.
+    /// They meet the criteria, but are running or wait for an approval.
     pub spared: Vec<RunId>,
     pub bytes_before: u64,
     /// `None` in a dry run.

@@ -18,12 +18,6 @@ use crate::scenario::variables::expand;
 
 /// Names a file that holds the cue as JSON.
 const TURN_VARIABLE: &str = "WAKELINE_TURN";
-/// Each finds the package as the start-up hooks do.
-const PYTHON: &str = "from wakeline.testing._worker import main; main()";
-const NODE: &str = "let home = process.env.WAKELINE_NODE_HOME; \
-    try { home = path.dirname(require.resolve('wakeline', { paths: [path.dirname(process.argv[1]), '.'] })) } \
-    catch (error) { if (!home) throw error } \
-    require(path.join(home, 'testing/worker.js')).main()";
 
 pub struct Program<'a> {
     agent: &'a Agent,
@@ -97,24 +91,10 @@ impl<'a> Program<'a> {
         serde_json::from_value(answer).map_err(|error| format!("answered wrongly: {error}"))
     }
 
-    /// The interpreter is the one that runs this command, if it is of the file's language.
     fn worker(&self, file: &Path, name: &str) -> Command {
-        let is_python = file.extension().is_some_and(|extension| extension == "py");
-        let own = match self.home {
-            // Not the executable's real path, which is outside any virtual environment.
-            Home::Python(_) if is_python => std::env::args_os().next().map(PathBuf::from),
-            Home::Node(_) if !is_python => std::env::current_exe().ok(),
-            _ => None,
-        };
-        let own = own.and_then(|it| std::path::absolute(it).ok()).filter(|it| it.is_file());
-        let python = if cfg!(windows) { "python" } else { "python3" };
-        let mut command =
-            Command::new(own.unwrap_or(if is_python { python } else { "node" }.into()));
-        match is_python {
-            true => command.args(["-c", PYTHON]),
-            false => command.args(["-e", NODE]),
-        };
-        command.arg(file).arg(name).current_dir(&self.folder).envs(self.env.clone());
+        let words = self.home.program("scenario", &format!("{}:{name}", file.display()));
+        let mut command = Command::new(&words[0]);
+        command.args(&words[1..]).current_dir(&self.folder).envs(self.env.clone());
         command
     }
 }

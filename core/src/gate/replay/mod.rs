@@ -1,6 +1,7 @@
 //! Answers steps from a run that was recorded, and knows which of its answers are left.
 
 mod miss;
+mod resumption;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -18,6 +19,8 @@ use super::report::Saved;
 use super::{difference, recorded, retold};
 use crate::model::{Kind, Run, Selector, Source, Status, Step};
 use crate::{Error, Result};
+use resumption::Progress;
+pub use resumption::{APPROVAL, Resumption, is_approval};
 
 /// A miss is compared with this many recorded steps at most, the unused ones first.
 const MAX_COMPARED: usize = 500;
@@ -31,6 +34,7 @@ pub struct Original {
     pub advice: String,
     /// The project's rules, the first few of which may have changed its requests.
     pub remedies: Vec<Remedy>,
+    pub resumption: Option<Resumption>,
 }
 
 impl Original {
@@ -41,7 +45,7 @@ impl Original {
                  hashes in place of its inputs and answers. Record it again with capture = \"full\""
             )));
         }
-        Ok(Self { run: Arc::new(run), label, advice, remedies: Vec::new() })
+        Ok(Self { run: Arc::new(run), label, advice, remedies: Vec::new(), resumption: None })
     }
 }
 
@@ -58,6 +62,7 @@ pub struct Replay {
     fork: Option<usize>,
     has_forked: bool,
     mocks_after_fork: bool,
+    progress: Option<Progress>,
     /// Where tools stay offline, the last recorded step for each call, which answers it again.
     held: Option<HashMap<blake3::Hash, usize>>,
     is_paced: bool,
@@ -120,6 +125,7 @@ impl Replay {
             fork,
             has_forked: false,
             mocks_after_fork: options.mocks_after_fork,
+            progress: original.resumption.clone().map(Progress::from),
             is_paced: options.pace,
             allows_masked: options.allow_masked,
             stand_ins: Vec::new(),
@@ -188,6 +194,9 @@ impl Replay {
         if self.is_live(question, place) || !question.touches_world() || has_happened {
             place.index().into_iter().for_each(|index| self.is_used[index] = true);
             return Ok(None);
+        }
+        if self.is_resuming() && self.is_unfinished(place) {
+            return self.go_on(question, place);
         }
         let Place::Same(index) = place else { return Err(self.miss(question, place)) };
         let run = self.original.run.clone();
@@ -264,6 +273,9 @@ impl Replay {
         let is_answer = |step: &Step| step.kind.touches_world() && !self.live.contains(&step.kind);
         (0..self.fork.unwrap_or(steps.len())).filter(move |&index| {
             let step = &steps[index];
+            if let Some(progress) = &self.progress {
+                return !self.is_used[index] && progress.is_answer(index);
+            }
             !self.is_used[index]
                 && is_answer(step)
                 && step.source != Source::Inferred
@@ -283,8 +295,15 @@ impl Replay {
         &self.original.label
     }
 
+    pub fn go_live_on_miss(&mut self) {
+        self.live_on_miss = Kind::ALL.to_vec();
+    }
+
     pub fn may_go_live(&self) -> bool {
-        self.fork.is_some() || !self.live.is_empty() || self.live_on_miss.contains(&Kind::Llm)
+        self.is_resuming()
+            || self.fork.is_some()
+            || !self.live.is_empty()
+            || self.live_on_miss.contains(&Kind::Llm)
     }
 
     /// The unused step whose masks `asked` fits. Masks keep lengths, so of several the likeliest is

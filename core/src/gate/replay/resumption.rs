@@ -47,9 +47,11 @@ pub fn is_approval(step: &Step) -> bool {
 }
 
 impl Progress {
-    pub fn is_answer(&self, index: usize) -> bool { self.given.answers.binary_search(&index).is_ok() }
+    pub fn is_answer(&self, index: usize) -> bool {
+        self.given.answers.binary_search(&index).is_ok()
+    }
 
-fn unused<'a>(&'a self, is_used: &'a [bool]) -> impl Iterator<Item = usize> + 'a {
+    fn unused<'a>(&'a self, is_used: &'a [bool]) -> impl Iterator<Item = usize> + 'a {
         self.given.answers.iter().copied().filter(|&index| !is_used[index])
     }
 
@@ -78,7 +80,11 @@ impl Replay {
     }
 
     /// For a step that touches the world, and is none of the finished ones.
-    pub(super) fn go_on(&mut self, question: &Question, place: Place) -> Result<Option<Answer>, String> {
+    pub(super) fn go_on(
+        &mut self,
+        question: &Question,
+        place: Place,
+    ) -> Result<Option<Answer>, String> {
         let Some(mut progress) = self.progress.take() else { return Ok(None) };
         let answer = match place {
             Place::Same(index) => self.take_up(&mut progress, index),
@@ -96,7 +102,8 @@ impl Replay {
     fn take_up(&mut self, progress: &mut Progress, index: usize) -> Result<Option<Answer>, String> {
         let is_approval = index == progress.pause;
         if let Some(skipped) = progress.skipped(&self.is_used).filter(|_| is_approval) {
-            return Err(self.departure(&format!("asks for the approval without {}", self.describe(skipped))));
+            return Err(self
+                .departure(&format!("asks for the approval without {}", self.describe(skipped))));
         }
         if is_approval || !progress.is_behind(&self.is_used) {
             progress.claim()?;
@@ -113,9 +120,7 @@ impl Replay {
         place: Place,
     ) -> Result<Option<Answer>, String> {
         let may_be_changed = |index: usize| {
-            question.kind == Kind::Tool
-                && index < progress.pause
-                && progress.is_answer(index)
+            question.kind == Kind::Tool && index < progress.pause && progress.is_answer(index)
         };
         let would_lose_answers =
             question.name.starts_with(APPROVAL) && progress.unused(&self.is_used).next().is_some();
@@ -140,7 +145,7 @@ impl Replay {
         let Some(progress) = &mut self.progress else { return Ok(()) };
         let approval = progress.given.decision.as_ref().map(|(index, _)| *index);
         let left = progress.unused(&self.is_used).next().or(approval);
-match left.filter(|_| !progress.has_claimed) {
+        match left.filter(|_| !progress.has_claimed) {
             Some(index) => Err(self.departure(&format!("ended without {}", self.describe(index)))),
             None => progress.claim(),
         }

@@ -9,6 +9,7 @@ mod escapes;
 mod keys;
 mod mask;
 mod names;
+mod originals;
 mod patterns;
 mod personal;
 mod recorded;
@@ -18,14 +19,16 @@ mod structure;
 mod tokens;
 
 use std::borrow::Cow;
+
 use std::ops::Range;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
 use crate::model::{Mark, MarkKind, Payload};
 use crate::settings::Privacy;
 use personal::Kind;
 use rules::{Form, Rules};
 
+pub use originals::{Originals, Swap};
 pub use recorded::{Cover, is_optional, keep_masks, whole_masks};
 pub use rules::adopt;
 pub use structure::{Structure, error_type};
@@ -93,12 +96,30 @@ impl Span {
 pub struct Redactor {
     key: [u8; 32],
     rules: Arc<Rules>,
+    /// What was masked since it was last taken, if that is wanted.
+    swaps: Mutex<Option<Vec<Swap>>>,
 }
 
 impl Redactor {
     /// With the default rules alone.
     pub fn new(key: [u8; 32]) -> Self {
-        Self { key, rules: DEFAULT.clone() }
+        Self { key, rules: DEFAULT.clone(), swaps: Mutex::default() }
+    }
+
+    /// It notes what each mask hides, for [`take_swaps`](Self::take_swaps).
+    pub fn remembering(self) -> Self {
+        Self { swaps: Some(Vec::new()).into(), ..self }
+    }
+
+    pub fn take_swaps(&self) -> Vec<Swap> {
+        self.swaps().as_mut().map(std::mem::take).unwrap_or_default()
+    }
+
+    /// Like [`Redactor::learn`], for headers. No run needs their credentials back.
+    pub fn learn_head(&self, head: &mut Payload, names: &[String], known: &mut Vec<Known>) {
+        let swaps = self.swaps().take();
+        self.learn(head, names, known);
+        *self.swaps() = swaps;
     }
 
     pub fn with(self, privacy: &Privacy) -> Self {
@@ -168,8 +189,17 @@ impl Redactor {
         for channel in channels {
             let mut text = channel.text(&payload.bytes);
             for span in self.rules.find(&text, Form::Escaped, extra) {
+                let original = text[span.range.clone()].to_vec();
                 let rule = self.mask(&span, &mut text);
+                let is_new = text[span.range.clone()] != original;
                 for (from, to) in channel.locate(span.range) {
+                    if is_new {
+                        self.note(
+                            to.start,
+                            &text[from.clone()],
+                            payload.bytes[to.clone()].to_vec(),
+                        );
+                    }
                     payload.bytes[to.clone()].copy_from_slice(&text[from]);
                     spans.retain(|span| span.range.start < to.start || span.range.end > to.end);
                     payload.marks.push(mark(to, rule.clone()));
@@ -188,8 +218,23 @@ impl Redactor {
 
     fn apply(&self, payload: &mut Payload, spans: Vec<Span>) {
         for span in spans {
+            let original = payload.bytes[span.range.clone()].to_vec();
             let rule = self.mask(&span, &mut payload.bytes);
+            // A mask that a replay handed on stays as it is, and has no original here.
+            if payload.bytes[span.range.clone()] != original {
+                self.note(span.range.start, &payload.bytes[span.range.clone()], original);
+            }
             payload.marks.push(mark(span.range, rule));
+        }
+    }
+
+    fn swaps(&self) -> MutexGuard<'_, Option<Vec<Swap>>> {
+        self.swaps.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn note(&self, at: usize, mask: &[u8], original: Vec<u8>) {
+        if let Some(swaps) = &mut *self.swaps() {
+            swaps.push(Swap { at, mask: mask.to_vec(), original });
         }
     }
 
@@ -248,7 +293,7 @@ pub fn private(text: &[u8]) -> impl Iterator<Item = Range<usize>> + use<> {
 /// Masks text that is shown and not stored, by this process's settings and under a key that nobody
 /// keeps.
 pub fn for_message(text: &str) -> String {
-    Redactor { key: crate::model::random(), rules: Rules::current() }.text(text)
+    Redactor { rules: Rules::current(), ..Redactor::new(crate::model::random()) }.text(text)
 }
 
 fn mark(range: Range<usize>, rule: Cow<'static, str>) -> Mark {

@@ -9,10 +9,10 @@ use serde_json::json;
 
 use super::plan::RESUMES;
 use crate::model::{Payload, RunId, RunSummary, Status, StepId};
+use crate::record::care;
 use crate::record::lifecycle::flush;
 use crate::record::recorder::lock;
 use crate::record::scope::{Scope, Standing};
-use crate::record::care;
 use crate::store::Ticket;
 
 /// In the metadata of a run that was resumed: the id of the run in which it went on.
@@ -44,7 +44,8 @@ impl Claim {
         };
         note(successor, json!({ RESUMES: { "run": self.runs[0].id, "answers": self.answers } }));
         for RunSummary { id, root, .. } in &self.runs {
-            let end = (root.status == Status::Paused).then(|| (Status::Ok, root.micros.unwrap_or(0)));
+            let end =
+                (root.status == Status::Paused).then(|| (Status::Ok, root.micros.unwrap_or(0)));
             care::keep(*id, false, end);
             note(root_of(*id), json!({ RESUMED_AS: successor.run() }));
         }

@@ -118,11 +118,17 @@ impl Resume {
             (None, None) => Ok(None),
             (None, Some(_)) => Err("it waits for no approval".into()),
             (Some((index, name)), Some(given)) if name == given => {
-                let user = || ["USER", "LOGNAME", "USERNAME"].into_iter().find_map(|it| std::env::var(it).ok());
+                let user = || {
+                    ["USER", "LOGNAME", "USERNAME"]
+                        .into_iter()
+                        .find_map(|it| std::env::var(it).ok())
+                };
                 let (by, reason) = (self.by.clone().or_else(user), self.reason.clone());
                 Ok(Some((index, json!(Decision { approved, by, reason }))))
             }
-            (Some((_, name)), _) => Err(format!("it waits for the approval {name:?}. Approve or reject that")),
+            (Some((_, name)), _) => {
+                Err(format!("it waits for the approval {name:?}. Approve or reject that"))
+            }
         }
     }
 
@@ -169,15 +175,20 @@ fn resumable(run: &Run) -> std::result::Result<(), String> {
         }
         (Status::Interrupted, _) if root.source == Source::Live => Ok(()),
         // Its program's later run is the one that waits.
-        (Status::Paused, _) if !run.steps.iter().any(|step| step.status == Status::Paused) => Ok(()),
+        (Status::Paused, _) if !run.steps.iter().any(|step| step.status == Status::Paused) => {
+            Ok(())
+        }
         (Status::Paused, _) => Err("it waits for its framework, and for no approval".into()),
-        (status, _) => Err(format!("it has neither paused nor died: its status is {}", status.word())),
+        (status, _) => {
+            Err(format!("it has neither paused nor died: its status is {}", status.word()))
+        }
     }
 }
 
 /// The ids that the waiting approvals hold under `key`.
 fn noted<'a>(run: &'a Run, key: &'a str) -> impl Iterator<Item = RunId> + 'a {
-    let waiting = run.steps.iter().filter(|step| is_approval(step) && step.status == Status::Paused);
+    let waiting =
+        run.steps.iter().filter(|step| is_approval(step) && step.status == Status::Paused);
     waiting.filter_map(move |step| Some(RunId::range(step.notes.metadata.get(key)?.as_str()?)?.0))
 }
 

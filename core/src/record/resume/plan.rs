@@ -37,7 +37,8 @@ impl Plan {
         }
         let waits = |step: &Step| is_approval(step) && step.status != Status::Ok;
         let last = run.steps.iter().rfind(|step| waits(step)).map(|step| step.started);
-        let mut plan = Self { answers: vec![], pending: vec![], in_flight: vec![], masked: None, run };
+        let mut plan =
+            Self { answers: vec![], pending: vec![], in_flight: vec![], masked: None, run };
         let mut is_entered = vec![false; plan.run.steps.len()];
         for (index, step) in plan.run.steps.iter().enumerate().filter(|(_, step)| waits(step)) {
             plan.pending.extend((step.status == Status::Paused).then_some(index));
@@ -77,7 +78,9 @@ impl Plan {
                 }
                 let was_masked = step.output.masks().next().is_some();
                 if !originals.restore(step.ids.own, &mut step.output) {
-                    return Err(format!("{what} is stored masked, and its real value was not kept"));
+                    return Err(format!(
+                        "{what} is stored masked, and its real value was not kept"
+                    ));
                 }
                 let in_error = step.error.as_mut().is_some_and(|it| originals.restore_unmarked(it));
                 if was_masked || in_error {
@@ -104,24 +107,28 @@ impl Plan {
     fn has_caught_up(&self) -> bool {
         let resumes = self.run.summary.root.notes.metadata.get(RESUMES);
         let owed = resumes.and_then(|it| it.get("answers")).and_then(Value::as_u64);
-        let repeated = self.answers.iter().filter(|&&at| self.run.steps[at].source == Source::Replay);
+        let repeated =
+            self.answers.iter().filter(|&&at| self.run.steps[at].source == Source::Replay);
         repeated.count() as u64 >= owed.unwrap_or(0)
     }
 
     /// Takes the user's word for what a step in flight came to.
-pub fn finish(&mut self, index: usize, output: Payload) {
-let steps = &mut self.run.steps;
-let step = &mut steps[index];
-(step.status, step.output, step.error) = (Status::Ok, output, None);
-step.response = step.request.as_ref().map(|_| ResponseHead { status: 200, ..ResponseHead::default() });
-let is_outside = |&at: &usize| std::iter::successors(Some(at), |&at| steps[at].parent).all(|at| at != index);
-self.in_flight.retain(is_outside);
-self.answers.retain(is_outside);
-self.answers.push(index);
-self.answers.sort_unstable();
-}
+    pub fn finish(&mut self, index: usize, output: Payload) {
+        let steps = &mut self.run.steps;
+        let step = &mut steps[index];
+        (step.status, step.output, step.error) = (Status::Ok, output, None);
+        step.response =
+            step.request.as_ref().map(|_| ResponseHead { status: 200, ..ResponseHead::default() });
+        let is_outside = |&at: &usize| {
+            std::iter::successors(Some(at), |&at| steps[at].parent).all(|at| at != index)
+        };
+        self.in_flight.retain(is_outside);
+        self.answers.retain(is_outside);
+        self.answers.push(index);
+        self.answers.sort_unstable();
+    }
 
-/// The first step that ran beside another. From there on a rerun may take another order.
+    /// The first step that ran beside another. From there on a rerun may take another order.
     pub fn first_overlap(&self) -> Option<usize> {
         timeline::overlaps(&self.run.steps).iter().position(|overlap| overlap.count > 0)
     }

@@ -10,7 +10,7 @@ use super::request::{MAX_IDS, Request, Rows, Statement, number};
 use super::{schema, sender};
 use crate::model::{RunId, Status, Timestamp};
 use crate::settings::{Location, Route, Server};
-use crate::store::{Detail, Filter, Progress, Pruned, Pruning, Scan, not_one};
+use crate::store::{Detail, Filter, Progress, Pruned, Pruning, Scan, Ticket, not_one};
 use crate::{Error, Result};
 
 const TIMEOUT: Duration = Duration::from_secs(3600);
@@ -20,7 +20,8 @@ struct Candidate {
     started: i64,
     /// Before compression.
     bytes: u64,
-    is_running: bool,
+    /// `None` if it cannot be read.
+    status: Option<Status>,
 }
 
 pub fn prune(
@@ -56,6 +57,7 @@ pub fn prune(
         for (n, runs) in doomed.chunks(MAX_IDS).enumerate() {
             progress("deleting runs", (n * MAX_IDS) as u64, doomed.len() as u64);
             erase(link, cluster.as_deref(), runs)?;
+            runs.iter().for_each(|&run| Ticket::of(&location.folder(), run).erase());
         }
         pruned.bytes_after = Some(bytes(link)?);
     }
@@ -83,7 +85,8 @@ fn choose(reader: &Reader, pruning: &Pruning, named: &[RunId], pruned: &mut Prun
         if has_limit && owed == 0 && before.is_none_or(|before| before <= Timestamp(run.started)) {
             break;
         }
-        if run.is_running {
+        let is_routine = has_limit && named.is_empty() && filter.labels.is_empty();
+        if run.status == Some(Status::Running) || is_routine && run.status == Some(Status::Paused) {
             pruned.spared.push(run.id);
         } else {
             pruned.runs.push(run.id);
@@ -103,7 +106,7 @@ fn candidates(reader: &Reader, filter: &Filter, named: &[RunId]) -> Result<Vec<C
             id: rows[0].run,
             started: rows.iter().rev().find_map(|row| row.started).unwrap_or_default(),
             bytes: rows.iter().fold(0, |sum, row| sum.saturating_add_signed(row.size)),
-            is_running: run.is_ok_and(|run| run.summary.root.status == Status::Running),
+            status: run.ok().map(|run| run.summary.root.status),
         });
         Ok(ControlFlow::Continue(()))
     })?;

@@ -10,9 +10,9 @@ use super::head::Head;
 use super::log::Blocks;
 use super::row::RunRow;
 use super::{index, presence, read, scrub, sweep};
-use crate::model::{RunId, Timestamp};
+use crate::model::{RunId, Status, Timestamp};
 use crate::pipeline::dedup::EntryId;
-use crate::store::Filter;
+use crate::store::{Filter, Ticket};
 
 /// Of the runs that meet `filter` and are among `runs`, those past a limit; with no limit, all.
 #[derive(Default)]
@@ -61,7 +61,10 @@ impl Choice {
             if has_limit && !is_old && freed >= excess {
                 break;
             }
-            if row.is_running(&alive) {
+            let is_paused = || row.status.as_deref() == Some(Status::Paused.word());
+            if row.is_running(&alive)
+                || is_routine && is_paused() && Ticket::of(dir, row.id).exists()
+            {
                 choice.spared.push(row.id);
             } else {
                 choice.doomed.push((row.id, row.status.is_some()));
@@ -103,6 +106,7 @@ impl Choice {
             Ok(true)
         })?;
         self.next = next;
+        deleted.iter().for_each(|&run| Ticket::of(dir, run).erase());
         if !deleted.is_empty() {
             scrub::remove_caches(dir)?;
         }

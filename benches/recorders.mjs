@@ -4,15 +4,33 @@ import assert from "node:assert";
 import { appendFileSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 
+import { processMicros, threadMicros } from "./clocks.mjs";
+
 const RUN_LENGTH = 20;
+const HEADERS = {
+  authorization: "Bearer sk-bench-0123456789abcdefghij",
+  accept: "application/json",
+};
 const [name, workload, callsFile, folder] = process.argv.slice(2);
+
+/** A model call as an SDK makes it, but for writing the body, which is done beforehand. */
+const asking = (fetch) => async () => {
+  const init = { method: "POST", headers: HEADERS, body: bodies[next][0] };
+  return (await fetch("https://api.openai.com/v1/chat/completions", init)).json();
+};
+
+/** What a model call costs with no recorder. */
+function bare() {
+  return { model: asking, run: (work) => work(), flush() {} };
+}
 
 /** With its default settings. */
 async function wakeline() {
-  const { configure, flush, run, tool } = await import("wakeline");
+  const { configure, flush, run, tool, wrapFetch } = await import("wakeline");
   configure({ dir: folder });
   return {
     tool: (fn) => tool("tool", fn),
+    model: (fetch) => asking(wrapFetch(fetch)),
     run: (work) => run("bench", work),
     flush: async () => assert(await flush(120)),
   };
@@ -45,38 +63,32 @@ async function opentelemetry() {
         span.end();
       }
     });
+  const traced = (fn) => (input) =>
+    inSpan(workload, async (span) => {
+      span.setAttribute("input", JSON.stringify(input));
+      const output = await fn(input);
+      span.setAttribute("output", JSON.stringify(output));
+      return output;
+    });
   return {
-    tool: (fn) => (input) =>
-      inSpan("tool", async (span) => {
-        span.setAttribute("input", JSON.stringify(input));
-        const output = await fn(input);
-        span.setAttribute("output", JSON.stringify(output));
-        return output;
-      }),
+    tool: traced,
+    model: (fetch) => traced(asking(fetch)),
     run: (work) => inSpan("bench", work),
     flush: () => provider.forceFlush(),
   };
 }
 
-function processMicros() {
-  const { user, system } = process.cpuUsage();
-  return user + system;
-}
-
-function threadMicros() {
-  // Asking for the process's time also brings the kernel's count for this thread up to date.
-  processMicros();
-  if (!process.threadCpuUsage)
-    return Number(readFileSync("/proc/thread-self/schedstat", "utf8").split(" ")[0]) / 1000;
-  const { user, system } = process.threadCpuUsage();
-  return user + system;
-}
-
-assert.equal(workload, "tool");
-const recorder = await { wakeline, opentelemetry }[name]();
+const recorder = await { bare, wakeline, opentelemetry }[name]();
 const calls = JSON.parse(readFileSync(callsFile, "utf8"));
 let next = 0;
-const call = recorder.tool(async () => calls[next++][1]);
+// Through a buffer, so that V8 has flattened each text before the clock starts.
+const bodies = calls.map((pair) =>
+  pair.map((body) => Buffer.from(JSON.stringify(body)).toString()),
+);
+const answer = async () =>
+  new Response(bodies[next++][1], { headers: { "content-type": "application/json" } });
+const call =
+  workload === "tool" ? recorder.tool(async () => calls[next++][1]) : recorder.model(answer);
 
 async function record(until) {
   while (next < until) {

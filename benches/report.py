@@ -1,5 +1,6 @@
 """Runs the benchmarks and prints their tables. `report.py cpu disk` runs only those named."""
 
+import itertools
 import json
 import os
 import statistics
@@ -9,6 +10,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import chart
 import conversations
 import read_back
 import workloads
@@ -44,22 +46,28 @@ def cpu(scratch: Path) -> None:
         f"CPU per call in µs, wakeline / OpenTelemetry; median of {SAMPLES}, all read back",
         *("workload", "agent's thread", "share", "whole process", "share"),
     )
-    for language, workload in (("Python", "tool"), ("Python", "model"), ("Node", "tool")):
+    shares = {}
+    for language, workload in itertools.product(PROGRAMS, workloads.CALLS):
         calls = workloads.calls(workload)
         calls_file = scratch / "calls.json"
         calls_file.write_text(json.dumps(calls))
-        samples: dict[str, list[dict[str, float]]] = {recorder: [] for recorder in READERS}
-        for _ in range(SAMPLES):
-            for recorder, read in READERS.items():
-                with tempfile.TemporaryDirectory() as folder:
-                    sample = execute(*PROGRAMS[language], recorder, workload, calls_file, folder)
+        # Only this workload does work of its own, which is measured alone and taken off both.
+        recorders = [*READERS, *["bare"] * ((language, workload) == ("Node", "model"))]
+        samples: dict[str, list[dict[str, float]]] = {recorder: [] for recorder in recorders}
+        for _, recorder in itertools.product(range(SAMPLES), recorders):
+            with tempfile.TemporaryDirectory() as folder:
+                sample = execute(*PROGRAMS[language], recorder, workload, calls_file, folder)
+                if read := READERS.get(recorder):
                     assert read(Path(folder)) == calls, f"{recorder} lost or changed calls"
-                samples[recorder].append(sample)
-        cells = []
+            samples[recorder].append(sample)
+        cells, name = [], f"{language}, {workload}"
         for measure in ("thread", "process"):
-            ours, theirs = (statistics.median(s[measure] for s in samples[r]) for r in READERS)
+            medians = {r: statistics.median(s[measure] for s in samples[r]) for r in recorders}
+            ours, theirs = (medians[recorder] - medians.get("bare", 0) for recorder in READERS)
             cells += [f"{ours:.1f} / {theirs:.1f}", f"1/{theirs / ours:.1f}"]
-        row(f"{language}, {workload}", *cells)
+            shares.setdefault(name, []).append(ours / theirs)
+        row(name, *cells)
+    chart.draw(shares, HERE.parent / "docs/performance.svg")
 
 
 def wrapping(scratch: Path) -> None:
@@ -69,6 +77,14 @@ def wrapping(scratch: Path) -> None:
     for measure, label in (("thread", "agent's thread"), ("process", "whole process")):
         bare, wrapped = result["bare"][measure], result["wrapped"][measure]
         row(label, f"{bare:.0f}", f"{wrapped:.0f}", f"{wrapped / bare - 1:.1%}")
+
+
+def streaming(scratch: Path) -> None:
+    table("CPU on the agent's thread per streamed chunk, in µs", "", "bare", "added")
+    for language, program, suffix in (("Python", sys.executable, "py"), ("Node", "node", "mjs")):
+        script = HERE / f"streaming.{suffix}"
+        bare, wrapped = execute(program, script, WAKELINE_DIR=str(scratch / language))
+        row(language, f"{bare:.2f}", f"{wrapped - bare:.2f}")
 
 
 def proxy(scratch: Path) -> None:
@@ -145,6 +161,14 @@ def show(title: str, *command: object, **variables: str) -> None:
     subprocess.run(list(map(str, command)), env=ENVIRONMENT | variables, check=True)
 
 
+def starting(_: Path) -> None:
+    show("Starting, and idling", sys.executable, HERE / "starting.py")
+
+
+def scaling(_: Path) -> None:
+    show("Ten times as much", sys.executable, HERE / "scaling.py")
+
+
 def scan(_: Path) -> None:
     show("A scan, against starting the agent for each cell", sys.executable, HERE / "scanning.py")
 
@@ -183,6 +207,9 @@ if __name__ == "__main__":
     for benchmark in (
         cpu,
         wrapping,
+        streaming,
+        starting,
+        scaling,
         proxy,
         replay,
         memory,

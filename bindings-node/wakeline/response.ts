@@ -221,18 +221,26 @@ function passThrough(exchange: Exchange, source: () => ReadableStream): Readable
   let offset = 0;
   let isCancelled = false;
 
-  async function pull(
-    controller: ReadableStreamDefaultController | ReadableByteStreamController,
-  ): Promise<void> {
+  let outlet: ReadableStreamDefaultController | ReadableByteStreamController;
+
+  function read(): ReturnType<ReadableStreamDefaultReader<Uint8Array>["read"]> {
     if (reader === undefined) {
       reader = source().getReader() as ReadableStreamDefaultReader<Uint8Array>;
       // An abort or a broken connection shows here even while nobody is reading.
       reader.closed.catch((error: unknown) => {
         exchange.fail(error);
-        controller.error(error);
+        outlet.error(error);
       });
     }
-    const next = await reader.read();
+    return reader.read();
+  }
+
+  function start(controller: typeof outlet): void {
+    outlet = controller;
+  }
+
+  async function pull(controller: typeof outlet): Promise<void> {
+    const next = await read();
     if (isCancelled) return;
     if (next.done) {
       exchange.end();
@@ -263,10 +271,33 @@ function passThrough(exchange: Exchange, source: () => ReadableStream): Readable
     return (reader ?? source()).cancel(reason);
   }
 
-  const strategy = { highWaterMark: 0 };
-  return isByteStream(source())
-    ? new ReadableStream({ type: "bytes", pull, cancel: cancelSource }, strategy)
-    : new ReadableStream({ pull, cancel: cancelSource }, strategy);
+  /** Iterating, as the SDKs do, skips this stream until the end: it costs more than the recording. */
+  function values(this: ReadableStream, ...args: []): AsyncIterator<unknown> {
+    const iterator = ReadableStream.prototype.values.apply(this, args);
+    // After another way of reading, bytes may be waiting in this stream.
+    if (reader !== undefined) return iterator;
+    const [last, leave] = [iterator.next.bind(iterator), iterator.return?.bind(iterator)];
+    const pass = (next: IteratorResult<Uint8Array, unknown>): unknown => {
+      if (next.done) return last();
+      offset = exchange.receive(next.value, offset);
+      return next;
+    };
+    let isLeft = false;
+    return Object.assign(iterator, {
+      next: () => (isLeft ? last() : read().then(pass, () => last())),
+      return(value?: undefined) {
+        isLeft = true;
+        return leave?.(value);
+      },
+    });
+  }
+
+  const [strategy, ways] = [{ highWaterMark: 0 }, { start, pull, cancel: cancelSource }];
+  const stream = isByteStream(source())
+    ? new ReadableStream({ type: "bytes", ...ways }, strategy)
+    : new ReadableStream(ways, strategy);
+  const method = { value: values, configurable: true, writable: true };
+  return Object.defineProperties(stream, { values: method, [Symbol.asyncIterator]: method });
 }
 
 function isByteStream(stream: ReadableStream): boolean {

@@ -8,6 +8,8 @@
 use std::ops::Range;
 
 use foldhash::HashMap;
+use polyval::Polyval;
+use polyval::universal_hash::UniversalHash;
 use serde::{Deserialize, Serialize};
 
 use crate::json;
@@ -60,6 +62,7 @@ pub trait Pieces {
 /// Cuts values, and remembers the pieces that this process met lately.
 pub struct Splitter {
     key: [u8; 32],
+    condenser: Polyval,
     /// Keeps the hashes of arrays' beginnings apart from those of content.
     link_key: [u8; 32],
     recent: HashMap<Hash, EntryId>,
@@ -69,7 +72,9 @@ pub struct Splitter {
 impl Splitter {
     pub fn new(key: [u8; 32]) -> Self {
         let link_key = blake3::derive_key("wakeline 1 link", &key);
-        Self { key, link_key, recent: HashMap::default(), older: HashMap::default() }
+        let point = truncate(blake3::derive_key("wakeline 1 condenser", &key).into());
+        let condenser = Polyval::new(&point.into());
+        Self { key, condenser, link_key, recent: HashMap::default(), older: HashMap::default() }
     }
 
     pub fn split<'a, P: Pieces>(
@@ -208,8 +213,13 @@ impl Splitter {
         Ok(id)
     }
 
+    /// BLAKE3 is fast only over many kilobytes. A universal hash under a secret key condenses a
+    /// message several times faster, and BLAKE3 over its result gives nothing of that key away.
     fn hash(&self, bytes: &[u8]) -> Hash {
-        truncate(blake3::keyed_hash(&self.key, bytes))
+        let mut condenser = self.condenser.clone();
+        condenser.update_padded(bytes);
+        condenser.update_padded(&(bytes.len() as u64).to_le_bytes());
+        truncate(blake3::keyed_hash(&self.key, &condenser.finalize()))
     }
 
     fn recall(&self, hash: &Hash) -> Option<EntryId> {

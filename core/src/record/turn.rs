@@ -48,8 +48,9 @@ impl Turn {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Speaker {
-    Model = 1,
-    Other = 2,
+    // UTF-8 has no such bytes.
+    Model = 0xfe,
+    Other = 0xff,
 }
 
 #[derive(Default)]
@@ -102,7 +103,13 @@ impl Transcript {
 
     fn finish(mut self) -> Turn {
         self.said.append(&mut self.calls);
-        self.said.retain(|byte| !byte.is_ascii_whitespace());
-        Turn::of_hash(blake3::hash(&self.said))
+        // Without a branch, which the spaces in prose would defeat.
+        let mut kept = 0;
+        for at in 0..self.said.len() {
+            let byte = self.said[at];
+            self.said[kept] = byte;
+            kept += usize::from(byte > b' ');
+        }
+        Turn::of_hash(blake3::hash(&self.said[..kept]))
     }
 }

@@ -76,21 +76,39 @@ const SIGNED: &[&[u8]] =
     &[b"ignature", b"encrypted_content", b"encrypted_index", b"redactedContent", b"\"data"];
 const MIN_SIGNED_BYTES: usize = 100;
 
+const ANCHOR_BYTES: usize = 3;
+
+/// Where the part of a prefix lies that is searched for. The search slows down wherever text
+/// resembles one, so it is a part with a capital or a sign.
+fn anchor(prefix: &str) -> usize {
+    let has_capital = prefix.bytes().any(|byte| byte.is_ascii_uppercase());
+    if has_capital { 0 } else { prefix.len() - ANCHOR_BYTES }
+}
+
 static SEARCH: LazyLock<AhoCorasick> = LazyLock::new(|| {
     AhoCorasick::builder()
         .match_kind(MatchKind::LeftmostFirst)
-        .build(PREFIXES.iter().map(|(prefix, _)| prefix))
+        .build(PREFIXES.iter().map(|(prefix, _)| &prefix[anchor(prefix)..][..ANCHOR_BYTES]))
         .expect("the prefixes are few and short")
 });
 
+/// The longest prefix whose anchor is at `at`, and its place.
+fn prefix_at(text: &[u8], at: usize) -> Option<(Range<usize>, Look)> {
+    let found = PREFIXES.iter().filter_map(|&(prefix, look)| {
+        let start = at.checked_sub(anchor(prefix))?;
+        text[start..].starts_with(prefix.as_bytes()).then(|| (start..start + prefix.len(), look))
+    });
+    found.max_by_key(|(place, _)| place.len())
+}
+
 pub fn find(text: &[u8], spans: &mut Vec<Span>) {
     let mut done = 0;
-    for hit in SEARCH.find_iter(text) {
-        let (start, body) = (hit.start(), hit.end());
+    for (place, look) in SEARCH.find_iter(text).filter_map(|hit| prefix_at(text, hit.start())) {
+        let (start, body) = (place.start, place.end);
         if start < done {
             continue;
         }
-        let span = match PREFIXES[hit.pattern()].1 {
+        let span = match look {
             Look::Flag => assignments::after_flag(text, body),
             Look::PrivateKey => private_key(text, start, body),
             _ if !starts_word(text, start) => None,

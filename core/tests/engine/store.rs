@@ -278,7 +278,7 @@ fn a_store_deleted_under_a_writer_is_made_again() {
     other.write(&whole_run(2, "second", "")).unwrap();
 
     writer.connect().unwrap();
-    assert!(writer.take_was_replaced() && !writer.take_was_replaced());
+
     writer.write(&whole_run(3, "third", &text)).unwrap();
     assert_eq!(inputs(&dir), [text.as_bytes()]);
     assert_eq!(open(&dir, None).unwrap().runs(&Filter::default()).unwrap().len(), 2);

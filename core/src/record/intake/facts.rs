@@ -178,7 +178,7 @@ fn keeping(mut value: Payload, is_unedited: bool, mask: impl FnOnce(&mut Payload
     mask(&mut anew);
     for mark in anew.marks {
         let MarkKind::Mask { len, rule } = &mark.kind else { continue };
-        let span = mark.at..mark.at + len;
+        let span = mark.at..mark.at.saturating_add(*len);
         let before = masks[..masks.partition_point(|mask| mask.start <= span.start)].last();
         let is_mask = before.is_some_and(|mask| mask.end >= span.end)
             || is_unedited

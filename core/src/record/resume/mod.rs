@@ -11,8 +11,8 @@ use serde_json::{Map, Value, json};
 
 use super::approval::Decision;
 use super::lifecycle::{current_settings, flush};
+use super::setup::Setup;
 use super::stored_program;
-use super::trial::Setup;
 use crate::fork::Fence;
 use crate::gate::{Options, Original, Resumption, is_approval, remedy};
 use crate::model::{Payload, ProcessId, Run, RunId, Selector, Source, Status, random};

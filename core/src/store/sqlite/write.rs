@@ -25,7 +25,7 @@ pub struct Sink {
     open: Option<Handle>,
     /// The file that was last opened.
     file: FileIdentity,
-    was_replaced: bool,
+
     /// Outlives the connection, which a fork closes.
     memory: Option<Memory>,
     retainer: Retainer,
@@ -55,7 +55,7 @@ impl Sink {
             process,
             open: None,
             file: None,
-            was_replaced: false,
+
             memory: None,
             retainer: Retainer::default(),
             compressor: Compressor::default(),
@@ -68,11 +68,6 @@ impl Sink {
     /// Opens or creates the store, again if it was deleted, and gives its key for masks.
     pub fn connect(&mut self) -> crate::Result<[u8; 32]> {
         self.attempt(|sink| Ok(sink.reach()?.keyring.current().mask))
-    }
-
-    /// True once after `connect` has found the store deleted or replaced.
-    pub fn take_was_replaced(&mut self) -> bool {
-        std::mem::take(&mut self.was_replaced)
     }
 
     /// Stores all of `chunks` or none. Those of a deleted run are left out.
@@ -180,7 +175,7 @@ impl Sink {
             // Closing normally would delete the log of the database that now has this name.
             self.disconnect();
             // A backup put in its place has the same keys, and lacks the later pieces.
-            (self.file, self.memory, self.was_replaced) = (None, None, true);
+            (self.file, self.memory) = (None, None);
         }
         let handle = match self.open.take() {
             Some(handle) => handle,

@@ -186,3 +186,13 @@ def corpus():
     path = ROOT / CORPUS
     assert path.is_dir(), f"WAKELINE_CORPUS names {path}, which is not a folder"
     return path
+
+
+@pytest.fixture(scope="session")
+def engine(tmp_path_factory):
+    """ClickHouse."""
+    from clickhouse import Engine
+
+    engine = Engine(tmp_path_factory.mktemp("clickhouse"))
+    yield engine
+    engine.close()

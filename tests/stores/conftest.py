@@ -12,17 +12,10 @@ import pytest
 import zstandard
 
 import wakeline
-from clickhouse import TLS, Engine, Server
+from clickhouse import TLS, Server
 from provider import PATIENCE
 
 API_KEY = "a-key-for-the-fleet-0123456789"
-
-
-@pytest.fixture(scope="session")
-def engine(tmp_path_factory):
-    engine = Engine(tmp_path_factory.mktemp("clickhouse"))
-    yield engine
-    engine.close()
 
 
 class Fleet:

@@ -156,16 +156,21 @@ impl StoreOption {
 
     fn location(&self) -> Result<wakeline_core::settings::Location, Failure> {
         self.configure()?;
-        let resolved = wakeline_core::record::resolve_settings();
-        // Settings that cannot be read may have named another store, or its key.
-        match resolved.problems.into_iter().next().filter(|_| resolved.is_unsafe) {
-            Some(problem) => Err(problem.into()),
-            None => Ok(resolved.settings.location),
-        }
+        Ok(sound_location()?)
     }
 
     fn open(&self) -> wakeline_core::Result<Box<dyn Store>> {
+        sound_location()?;
         wakeline_core::record::open_store(self.dir.clone(), None)
+    }
+}
+
+/// Settings that cannot be read may have named another store, or its key.
+fn sound_location() -> wakeline_core::Result<wakeline_core::settings::Location> {
+    let resolved = wakeline_core::record::resolve_settings();
+    match resolved.problems.into_iter().next().filter(|_| resolved.is_unsafe) {
+        Some(problem) => Err(problem),
+        None => Ok(resolved.settings.location),
     }
 }
 

@@ -164,7 +164,7 @@ pub const SETTINGS: &[Setting] = &[
         given.switch().map(|on| to.exports.otlp_content = on)
     }),
     setting("diagnose", "false", SWITCH, |to, given| given.switch().map(|on| to.diagnoses = on)),
-    setting("rules", "", "the path of a file", |to, given| {
+    setting("rules", "", "the path of a file that exists", |to, given| {
         given.path().filter(|path| path.is_file()).map(|path| to.rules = Some(path))
     }),
     setting("http", "false", SWITCH, |to, given| given.switch().map(|on| to.http = on)),

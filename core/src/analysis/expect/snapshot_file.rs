@@ -1,7 +1,7 @@
 //! Compares a run's snapshot with the one kept in a file. In CI nothing is written.
 
 use std::path::PathBuf;
-use std::{env, fs, io};
+use std::{env, fs};
 
 use serde::Deserialize;
 use serde_json::Value;
@@ -10,9 +10,14 @@ use super::finding::{Finding, listed};
 use crate::analysis::run::Run;
 use crate::analysis::snapshot;
 use crate::analysis::value::{brief, contrast, line};
+use crate::document::Document;
+use crate::interchange::text;
 use crate::text::counted;
 use crate::{Error, Result};
 
+/// That of a file with no `version`.
+const FORMAT: u64 = 1;
+const MAX_FILE_BYTES: u64 = 256 << 20;
 const UPDATE: &str = "WAKELINE_UPDATE_SNAPSHOTS";
 
 #[derive(Deserialize)]
@@ -53,15 +58,15 @@ impl SnapshotFile {
     }
 
     fn read(&self) -> Result<Option<Value>> {
-        match fs::read_to_string(&self.file) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-            text => {
-                let text = text.map_err(|error| self.refusal("read", &error))?;
-                serde_json::from_str(text.trim_start_matches('\u{feff}'))
-                    .map(Some)
-                    .map_err(|error| self.refusal("read", &error))
-            }
+        if !self.file.exists() {
+            return Ok(None);
         }
+        let text = text::read(&self.file, MAX_FILE_BYTES)?;
+        let mut kept: Value =
+            serde_json::from_slice(&text).map_err(|error| self.refusal("read", &error))?;
+        Document::of_value(&self.file.to_string_lossy(), kept.clone()).require_version(FORMAT)?;
+        kept.as_object_mut().map(|members| members.shift_remove("version"));
+        Ok(Some(kept))
     }
 
     /// Renamed into place, so that a test in another process never reads half of it.

@@ -8,7 +8,7 @@ NODE_TESTS := $(wildcard tests/*/*.test.mjs tests/*/node/*.test.mjs)
 export PATH := $(VENV)/bin:$(NPM_BIN):$(PATH)
 export VIRTUAL_ENV := $(VENV)
 
-.PHONY: demo test check format bench build build-python build-node packages frameworks clean
+.PHONY: demo test check format bench fuzz build build-python build-node packages frameworks clean
 .NOTPARALLEL:
 
 ## Records an agent in each language, and has each print the other's run. LIVE=1 calls OpenAI.
@@ -22,6 +22,7 @@ test: check packages frameworks tests/runners/node_modules/.installed
 
 check: build viewer/node_modules/.installed
 	cargo fmt --check
+	rustfmt --check --edition 2024 fuzz/main.rs
 	cargo clippy --locked --release --all-targets -- -D warnings
 	$(VENV)/bin/ruff format --check
 	$(VENV)/bin/ruff check
@@ -41,6 +42,10 @@ format: $(VENV)/.installed node_modules/.installed
 ## ONLY="cpu disk" runs those that it names.
 bench: build viewer/node_modules/.installed
 	$(VENV)/bin/python benches/report.py $(ONLY)
+
+## SECONDS=60 ONLY="imports blocks" fuzzes those targets for that long each.
+fuzz: $(VENV)/.installed
+	$(VENV)/bin/python fuzz/run.py $(or $(SECONDS),180) $(ONLY)
 
 build: build-python build-node
 

@@ -117,7 +117,7 @@ impl Payload {
 
     pub fn masks_with_rules(&self) -> impl Iterator<Item = (Range<usize>, &str)> {
         self.marks.iter().filter_map(|mark| match &mark.kind {
-            MarkKind::Mask { len, rule } if mark.at + len <= self.bytes.len() => {
+            MarkKind::Mask { len, rule } if mark.at.saturating_add(*len) <= self.bytes.len() => {
                 Some((mark.at..mark.at + len, &rule[..]))
             }
             _ => None,

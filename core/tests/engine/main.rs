@@ -3,6 +3,7 @@
 mod bisect;
 mod document;
 mod faults;
+mod fuzzed;
 mod providers;
 mod redaction;
 mod sample;

@@ -30,7 +30,8 @@ pub fn write<'a>(
             MarkKind::Type(tag) => Written { at, tag: Some(tag.to_string()), ..Written::default() },
             MarkKind::Cut => Written { at, cut: Some(true), ..Written::default() },
             MarkKind::Mask { len, rule } => {
-                let mask = value.bytes.get(mark.at..mark.at + len).unwrap_or_default();
+                let mask =
+                    value.bytes.get(mark.at..mark.at.saturating_add(*len)).unwrap_or_default();
                 let mask = Some(String::from_utf8_lossy(mask).into_owned());
                 Written { at, mask, rule: Some(rule.to_string()), ..Written::default() }
             }

@@ -191,8 +191,7 @@ fn value_at(text: &[u8], at: usize, after_quoted_name: bool) -> Option<Value> {
         return Some(Value { range: start..quoted_end(text, start, quote, escapes), quoted: true });
     }
     if after_quoted_name {
-        let digits =
-            rest.iter().take_while(|byte| byte.is_ascii_digit() || b"-.".contains(byte)).count();
+        let digits = number_length(rest);
         return (digits > 0).then_some(Value { range: at..at + digits, quoted: false });
     }
     let scheme = rest.len() - tokens::without_scheme(rest).len();
@@ -268,13 +267,19 @@ fn value_at_leaf(text: &[u8], at: usize) -> Option<Value> {
         _ if escapes > 0 => {
             Some(Value { range: at + escapes + 1..at + escapes + 1, quoted: false })
         }
-        _ => {
-            let length = text[at..]
-                .iter()
-                .take_while(|b| b.is_ascii_digit() || b".eE+-".contains(b))
-                .count();
-            Some(Value { range: at..at + length, quoted: false })
+        _ => Some(Value { range: at..at + number_length(&text[at..]), quoted: false }),
+    }
+}
+
+fn number_length(text: &[u8]) -> usize {
+    let digits =
+        |text: &[u8]| text.iter().take_while(|b| b.is_ascii_digit() || b"-.".contains(b)).count();
+    let mantissa = digits(text);
+    match text[mantissa..] {
+        [b'e' | b'E', b'+' | b'-' | b'0'..=b'9', ..] if mantissa > 0 => {
+            mantissa + 2 + digits(&text[mantissa + 2..])
         }
+        _ => mantissa,
     }
 }
 

@@ -17,10 +17,7 @@ pub fn mask(key: &[u8; 32], secret: &mut [u8]) {
     let public = tokens::public_prefix(secret);
     let secret = &mut secret[public..];
     let length = secret.len();
-    let is_number = matches!(secret, [b'0'..=b'9' | b'-', ..])
-        && (secret.contains(&b'.') || secret.contains(&b'+') || secret.contains(&b'-'))
-        && std::str::from_utf8(secret)
-            .is_ok_and(|text| text.parse::<f64>().is_ok_and(f64::is_finite));
+    let is_number = is_number(secret);
     // Another exponent could put a JSON number out of range.
     let exponent = secret.iter().position(|byte| is_number && b"eE".contains(byte));
     let places = maskable(&mut secret[..exponent.unwrap_or(length)]);
@@ -42,9 +39,20 @@ pub fn mask(key: &[u8; 32], secret: &mut [u8]) {
             secret[at] = alphabet[usize::from(*pick) % alphabet.len()];
         }
     }
+    if let Some(at) = exponent.filter(|_| !self::is_number(secret)) {
+        secret[at..]
+            .iter_mut()
+            .filter(|byte| byte.is_ascii_digit())
+            .for_each(|digit| *digit = b'0');
+    }
     if places.len() >= MIN_MARKED && !is_hex {
         places.iter().zip(MARKER).for_each(|(&at, &letter)| secret[at] = letter);
     }
+}
+
+fn is_number(text: &[u8]) -> bool {
+    matches!(text, [b'0'..=b'9' | b'-', ..])
+        && std::str::from_utf8(text).is_ok_and(|text| text.parse().is_ok_and(f64::is_finite))
 }
 
 /// What a byte may become; `None` if it stays. A JSON number cannot start with a zero.

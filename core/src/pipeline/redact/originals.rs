@@ -44,7 +44,9 @@ impl Originals {
         // Backwards, since a mask may lie over an earlier one.
         while let Some(mark) = value.marks.pop() {
             let span = match mark.kind {
-                MarkKind::Mask { len, .. } => value.bytes.get_mut(mark.at..mark.at + len),
+                MarkKind::Mask { len, .. } => {
+                    value.bytes.get_mut(mark.at..mark.at.saturating_add(len))
+                }
                 _ => None,
             };
             let original = span.as_deref().and_then(|mask| {

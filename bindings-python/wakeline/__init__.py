@@ -4,81 +4,26 @@ PYTEST_DONT_REWRITE: pytest would warn that `wakeline run` has imported this bef
 """
 
 from . import _native
-from ._approval import Decision, approval, resume
-from ._errors import (
-    Paused,
-    Rejected,
-    RunLookupError,
-    StoreError,
-    StoreKeyError,
-    UsageError,
-    WakelineError,
-)
-from ._examine import (
-    Diagnosis,
-    Diff,
-    Finding,
-    GroupDiff,
-    HealthCheck,
-    check_health,
-    diagnose,
-    diff,
-    diff_group,
-    feedback,
-    health_node,
-)
-from ._instrument import instrument
-from ._process import flush, stats
-from ._server import Server, asgi_app, serve
-from ._settings import configure
-from ._steps import Block, RunBlock, annotate, event, run, step, tool
-from ._store import LlmCall, Run, RunSummary, Step, Store
-from ._threads import carry
-from ._wrap import wrap
+from . import _process as _process
 
 __version__: str = _native.VERSION
 
-__all__ = [
-    "Block",
-    "Decision",
-    "Diagnosis",
-    "Diff",
-    "Finding",
-    "GroupDiff",
-    "HealthCheck",
-    "LlmCall",
-    "Paused",
-    "Rejected",
-    "Run",
-    "RunBlock",
-    "RunLookupError",
-    "RunSummary",
-    "Server",
-    "Step",
-    "Store",
-    "StoreError",
-    "StoreKeyError",
-    "UsageError",
-    "WakelineError",
-    "annotate",
-    "approval",
-    "asgi_app",
-    "carry",
-    "check_health",
-    "configure",
-    "diagnose",
-    "diff",
-    "diff_group",
-    "event",
-    "feedback",
-    "flush",
-    "health_node",
-    "instrument",
-    "resume",
-    "run",
-    "serve",
-    "stats",
-    "step",
-    "tool",
-    "wrap",
-]
+# The rest loads on first use: the command needs none of it, nor `typing`, which takes longer still.
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ._api import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "__all__" or not name.startswith("_"):
+            from . import _api
+
+            names = {each: getattr(_api, each) for each in ("__all__", *_api.__all__)}
+            for each, value in names.items():
+                globals().setdefault(each, value)
+            if name in names:
+                return names[name]
+        raise AttributeError(f"module 'wakeline' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*__getattr__("__all__"), *globals()})

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import atexit
 import sys
-from typing import Any
 
 from . import _native
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 
 def flush(timeout: float | None = 5) -> bool:

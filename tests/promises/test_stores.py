@@ -87,6 +87,7 @@ def test_an_embedded_store(name, project, provider):
         shutil.rmtree(project.store_dir)
     project.store_dir.mkdir(0o700)
     shutil.copy(fixture / "wakeline.db", project.store_dir)
+    (project.store_dir / "wakeline.db").chmod(0o600)
     opens_whole(project, fixture)
     project.cli("doctor")
 

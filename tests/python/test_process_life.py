@@ -31,6 +31,8 @@ def test_importing_and_decorating_start_no_thread_and_touch_no_file(project):
 
         before, modules = state(), set(sys.modules)
         import wakeline
+        assert "typing" not in set(sys.modules) - modules
+        assert "wrap" in dir(wakeline) and not hasattr(wakeline, "absent")
         assert not {"asyncio", "httpx", "httpx2", "inspect", "json"} & (set(sys.modules) - modules)
         wakeline.configure(dir="chosen")
         wakeline.tool(print)

@@ -7,7 +7,7 @@ import pytest
 from openai import OpenAI
 
 import wakeline
-from provider import chat, chat_stream
+from provider import chat, chat_stream, json_reply, response
 from wakeline.testing import PolicyViolation, mock, policy
 
 # Neither imports wakeline, so no tool of theirs asks the gate.
@@ -178,3 +178,35 @@ def test_a_policy_holds_while_recording_is_disabled(project):
     project.write("policy.yaml", "allowed_tools: []")
     command = ["run", "--policy", "policy.yaml", "--", sys.executable, agent]
     assert project.cli(*command, status=1, env={"WAKELINE_DISABLED": "1"}).stdout == ""
+
+
+RESPONSES = """
+import openai
+tools = [{"type": "shell"}, {"type": "custom", "name": "wipe"}]
+create = openai.OpenAI().responses.create
+[call] = create(model="gpt-5", input="Go", tools=tools).output
+result = {"type": f"{call.type}_output", "call_id": call.call_id, "output": "gone"}
+create(model="gpt-5", input=[result], tools=tools, previous_response_id="r")
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "item"),
+    [
+        ("wipe", {"type": "custom_tool_call", "name": "wipe", "input": "all"}),
+        ("shell", {"type": "shell_call", "action": {"commands": ["true"]}}),
+        ("apply_patch", {"type": "apply_patch_call", "operation": {"type": "delete_file"}}),
+        ("computer", {"type": "computer_call", "action": {"type": "screenshot"}}),
+    ],
+)
+def test_a_call_that_is_no_functions_is_a_tool_too(enforce, project, provider, name, item):
+    asks = json_reply({"id": "r", "status": "completed", "output": [{**item, "call_id": "c"}]})
+    command = "--", sys.executable, project.write("responses.py", RESPONSES)
+    provider.reply(asks, response("Done"), asks)
+    project.cli("run", *command)
+    assert [(it.name, it.output) for it in project.latest().steps if it.kind == "tool"] == [
+        (name, "gone")
+    ]
+    project.write("policy.yaml", "allowed_tools: [look]")
+    assert name in project.cli("run", "--policy", "policy.yaml", *command, status=1).stderr
+    assert len(provider.requests) == 3

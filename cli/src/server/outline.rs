@@ -81,7 +81,7 @@ fn preview(step: &Step, share: usize) -> String {
     // The beginning of a stream reads like any other. That of a plain body does not parse.
     let whole = &step.output.bytes;
     let reply = api.response(200, &whole[..whole.len().min(share)]).reply;
-    let calls = reply.tool_calls.iter().map(|call| format!(" {}({})", call.name, call.arguments));
+    let calls = reply.calls().into_iter().map(|call| format!(" {}({})", call.name, call.arguments));
     match reply.text + &calls.collect::<String>() {
         said if said.is_empty() && whole.len() > share => first_text(whole).unwrap_or_default(),
         said => said,

@@ -54,7 +54,7 @@ fn step(index: usize, step: &model::Step, last: &mut LastCall) -> Step {
         }
         None => (step.output.to_value(), None),
     };
-    Step {
+    let mut step = Step {
         index,
         parent: step.parent,
         kind: step.kind,
@@ -70,12 +70,14 @@ fn step(index: usize, step: &model::Step, last: &mut LastCall) -> Step {
         error: step.error.clone(),
         masked: Vec::new(),
         llm,
-    }
+    };
+    step.supplement();
+    step
 }
 
 fn call(step: &model::Step, reply: wire::Reply, sent: &LastCall) -> Llm {
     let call = step.call.as_ref();
-    let asked = |model::ToolCall { id, name, arguments }| ToolCall { id, name, arguments };
+
     Llm {
         provider: call.map(|call| call.provider.clone()).unwrap_or_default(),
         model: call.and_then(|call| call.model.clone()),
@@ -84,7 +86,7 @@ fn call(step: &model::Step, reply: wire::Reply, sent: &LastCall) -> Llm {
         text: reply.text,
         reasoning: reply.reasoning,
         finish_reason: reply.finish_reason,
-        tool_calls: reply.tool_calls.into_iter().map(asked).collect(),
+        tool_calls: reply.tool_calls.into_iter().map(ToolCall::from).collect(),
         usage: call.map(|call| call.usage).unwrap_or_default(),
         cost_usd: call.and_then(|call| call.cost.usd()),
     }

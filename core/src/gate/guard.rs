@@ -76,7 +76,7 @@ pub(super) fn vetted(rules: RulesId, action: Action, asked: &Asked) -> Action {
         return action;
     };
     let body: Vec<_> = chunks.iter().flat_map(|(_, chunk)| &chunk.0).copied().collect();
-    let calls = api.response(*status, &body).reply.tool_calls;
+    let calls = api.response(*status, &body).reply.calls();
     let stop = if calls.is_empty() { None } else { vet(rules, &calls) };
     stop.map_or(action, |message| Action::refuse(asked.api, 400, &message))
 }

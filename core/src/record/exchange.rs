@@ -231,8 +231,9 @@ fn call(
     let at = UNIX_EPOCH + Duration::from_micros(started.0.unsigned_abs());
     let unpriced =
         if billed || usage != Usage::default() { Cost::Unknown } else { Cost::NotBilled };
-    let cost =
-        catalog.cost(provider, [answered, requested], &usage, at).map_or(unpriced, Cost::Usd);
+    let cost = catalog
+        .cost(provider, [answered, requested], reply.billed(), at)
+        .map_or(unpriced, Cost::Usd);
     let model = answered.or(requested).map(str::to_owned);
     Call { provider: provider.into(), model, stream: false, first_token_micros: None, usage, cost }
 }

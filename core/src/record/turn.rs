@@ -27,7 +27,7 @@ impl Turn {
         let request = api.request(&serde_json::from_slice(request).unwrap_or(Value::Null));
         let mut transcript = Transcript::of(&request.messages);
         transcript.say(Speaker::Model, &reply.text);
-        reply.tool_calls.iter().for_each(|call| transcript.call(call));
+        reply.calls().iter().for_each(|call| transcript.call(call));
         let by_id =
             reply.id.as_deref().filter(|_| api == Api::OpenaiResponses).map(Self::of_response);
         [transcript.finish()].into_iter().chain(by_id).collect()

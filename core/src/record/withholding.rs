@@ -23,7 +23,12 @@ pub fn notes(site: Option<&Site>, notes: Payload) -> Payload {
 
 /// What a model said, to be hashed in place of a body whose ids and times always differ.
 pub fn said(reply: &Reply) -> Option<Vec<u8>> {
-    let calls: Vec<_> = reply.tool_calls.iter().map(|call| (&call.name, &call.arguments)).collect();
+    let calls: Vec<_> = reply
+        .tool_calls
+        .iter()
+        .chain(&reply.other_calls)
+        .map(|call| (&call.name, &call.arguments))
+        .collect();
     (!reply.text.is_empty() || !calls.is_empty())
         .then(|| json!([reply.text, calls]).to_string().into())
 }

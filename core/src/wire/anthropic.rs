@@ -25,11 +25,20 @@ impl Format for Messages {
     }
 
     fn reply(&self, body: &Value) -> Reply {
+        let mut unlisted_usage = Usage::default();
+        for part in
+            list(&body["usage"]["iterations"]).iter().filter(|it| it["type"] == "compaction")
+        {
+            unlisted_usage.add(&usage(part));
+        }
+        let hour_cache = &body["usage"]["cache_creation"]["ephemeral_1h_input_tokens"];
         Reply {
             id: string(&body["id"]),
             model: string(&body["model"]),
             finish_reason: string(&body["stop_reason"]),
             usage: usage(&body["usage"]),
+            unlisted_usage,
+            hour_cache_tokens: count(hour_cache).unwrap_or(0),
             ..Reply::of(parts::content(&body["content"], block))
         }
     }

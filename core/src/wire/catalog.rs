@@ -5,6 +5,7 @@ use std::time::SystemTime;
 
 use serde::Deserialize;
 
+use super::cost::Billed;
 use super::{Api, cost, provider};
 use crate::model::Usage;
 
@@ -47,13 +48,13 @@ impl Catalog {
         &self,
         provider: &str,
         models: [Option<&str>; 2],
-        usage: &Usage,
+        billed: impl Into<Billed>,
         at: SystemTime,
     ) -> Option<f64> {
         let mut models = models.into_iter().flatten();
         match models.clone().find_map(|model| self.price(model)) {
-            Some(price) => price.of(usage),
-            None => cost(provider, models.next()?, usage, at),
+            Some(price) => price.of(&billed.into().usage),
+            None => cost(provider, models.next()?, billed, at),
         }
     }
 

@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use super::cost::Billed;
 use super::failure;
 use super::fields::Object;
 use crate::model::{ErrorInfo, Message, Part, ToolCall, ToolDefinition, Usage};
@@ -28,7 +29,13 @@ pub struct Reply {
     pub finish_reason: Option<String>,
     /// Without the tools that the provider runs itself.
     pub tool_calls: Vec<ToolCall>,
+    /// What else the client is asked to run, such as a shell command.
+    pub other_calls: Vec<ToolCall>,
     pub usage: Usage,
+    /// Work that is paid for, and that `usage` leaves out.
+    pub unlisted_usage: Usage,
+    /// How many of the cache writes are of the dearer kind, which lasts an hour.
+    pub hour_cache_tokens: u64,
 }
 
 /// One provider API. Every method takes any JSON, and reads what it can.
@@ -87,6 +94,17 @@ impl Request {
 }
 
 impl Reply {
+    /// All that the client is asked to run.
+    pub fn calls(&self) -> Vec<ToolCall> {
+        [&self.tool_calls[..], &self.other_calls].concat()
+    }
+
+    pub fn billed(&self) -> Billed {
+        let mut usage = self.usage;
+        usage.add(&self.unlisted_usage);
+        Billed { usage, hour_cache_tokens: self.hour_cache_tokens }
+    }
+
     /// The text, reasoning and tool calls among `parts`.
     pub(super) fn of(parts: impl IntoIterator<Item = Part>) -> Reply {
         let mut reply = Reply::default();

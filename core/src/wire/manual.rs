@@ -20,6 +20,8 @@ impl Format for Manual {
     fn request(&self, body: &Value) -> Request {
         let layers = std::iter::successors(Some(body), |outer| match outer {
             Value::Array(arguments) => arguments.first(),
+            // A model's name is no prompt.
+            Value::Object(_) if outer["model"].is_string() => None,
             Value::Object(arguments) if arguments.len() == 1 => arguments.values().next(),
             _ => None,
         });

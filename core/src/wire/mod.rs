@@ -38,10 +38,11 @@ mod openai_responses;
 
 pub use crate::model::Api;
 pub use catalog::{Catalog, Price};
-pub use cost::cost;
+pub use cost::{Billed, cost};
 pub use encoding::{Decoded, decode};
 pub use format::{Reply, Request};
 pub use framing::{Event, events};
+pub use openai_responses::other_calls;
 pub use provider::provider;
 pub use recognise::resembles_model_call;
 pub use render::{Draft, Finish, Rendered, mend_checksums};

@@ -1,6 +1,6 @@
 //! OpenAI's Responses API.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use serde_json::Value;
 
@@ -8,7 +8,7 @@ use super::delta::{self, get, member, take, take_object};
 use super::fields::{Object, count, first, is_blank, list, string, word};
 use super::format::{Assembler, Format, Reply, Request};
 use super::{failure, openai_chat, parts};
-use crate::model::{ErrorInfo, Part, Usage};
+use crate::model::{ErrorInfo, Part, ToolCall, Usage};
 
 pub(super) struct Responses;
 
@@ -16,7 +16,7 @@ impl Format for Responses {
     fn request(&self, body: &Value) -> Request {
         let mut request = Request {
             messages: Vec::new(),
-            tools: list(&body["tools"]).iter().map(openai_chat::tool).collect(),
+            tools: list(&body["tools"]).iter().flat_map(members).map(openai_chat::tool).collect(),
             previous_response_id: string(&body["previous_response_id"]),
         };
         request.push_any("system", parts::content(&body["instructions"], block));
@@ -41,6 +41,7 @@ impl Format for Responses {
             model: string(&body["model"]),
             finish_reason: string(&body["status"]),
             usage: usage(&body["usage"]),
+            other_calls: other_calls(body),
             ..Reply::of(list(&body["output"]).iter().filter(spoken).flat_map(item_parts))
         }
     }
@@ -53,6 +54,34 @@ impl Format for Responses {
     fn assembler(&self) -> Option<Box<dyn Assembler>> {
         Some(Box::<Stream>::default())
     }
+}
+
+/// The tools of a namespace, or else the tool itself.
+fn members(tool: &Value) -> &[Value] {
+    if tool["type"] == "namespace" { list(&tool["tools"]) } else { std::slice::from_ref(tool) }
+}
+
+/// The calls in a response that are the client's to run, and are no function's. One whose output
+/// follows it was run by the provider.
+pub fn other_calls(body: &Value) -> Vec<ToolCall> {
+    let items = list(&body["output"]);
+    let outputs = items.iter().filter(|item| role(item) == "tool");
+    let answered: HashSet<_> = outputs.filter_map(|item| item["call_id"].as_str()).collect();
+    let asked = items.iter().filter(|item| {
+        item["type"] != "function_call" && !answered.contains(word(&item["call_id"]))
+    });
+    Reply::of(asked.filter_map(call)).tool_calls
+}
+
+fn call(item: &Value) -> Option<Part> {
+    let (name, keys): (Value, &[&str]) = match word(&item["type"]).strip_suffix("_call")? {
+        "function" | "custom_tool" => (item["name"].clone(), &["arguments", "input"]),
+        kind @ ("shell" | "local_shell" | "apply_patch" | "computer") => {
+            (kind.into(), &["action", "actions", "operation"])
+        }
+        _ => return None,
+    };
+    parts::call(&item["call_id"], &name, first(item, keys))
 }
 
 fn usage(usage: &Value) -> Usage {
@@ -79,10 +108,7 @@ fn item_parts(item: &Value) -> Vec<Part> {
         "" | "message" if !item["content"].is_null() => {
             return parts::content(&item["content"], block);
         }
-        "function_call" | "custom_tool_call" => {
-            let arguments = first(item, &["arguments", "input"]);
-            Vec::from_iter(parts::call(&item["call_id"], &item["name"], arguments))
-        }
+        kind if kind.ends_with("_call") => Vec::from_iter(call(item)),
         kind if kind.ends_with("_call_output") => {
             vec![parts::result(string(first(item, &["call_id", "id"])), &item["output"])]
         }

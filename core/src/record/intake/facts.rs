@@ -118,7 +118,7 @@ impl Writing<'_> {
             // No file says when each event came.
             call.first_token_micros = None;
             ledger.fact(Fact::Call(call));
-            self.inference.note_calls(&reply.tool_calls, Some(self.run), (at, at.plus(took)));
+            self.inference.note_calls(&reply.calls(), Some(self.run), (at, at.plus(took)));
         }
         ledger.fact(Fact::Value(Slot::Output, outcome.output));
         ledger.value(Slot::Error, outcome.error);

@@ -105,7 +105,7 @@ impl Tracker {
             self.note_delegation(run, open.role);
             if !open.delegates && keeps_output {
                 let place: Place = (open.role != Role::Stray).then_some(home);
-                self.inference.note_calls(&reply.tool_calls, place, (open.started, ended));
+                self.inference.note_calls(&reply.calls(), place, (open.started, ended));
                 self.sessions.end_call(home, api, request, reply, &mut self.batch);
             }
         }

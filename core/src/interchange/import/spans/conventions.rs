@@ -114,7 +114,13 @@ impl Span {
             }
             step.kind = kind;
             step.input = payload(&unwrapped(from.take(INPUTS)));
-            step.output = payload(&unwrapped(from.take(OUTPUTS)));
+            let output = match unwrapped(from.take(OUTPUTS)) {
+                Value::Null => {
+                    Some(from.list("retrieval.documents")).filter(|it| !it.is_empty()).into()
+                }
+                output => output,
+            };
+            step.output = payload(&output);
         }
 
         let metadata = &mut step.notes.metadata;

@@ -196,3 +196,11 @@ def engine(tmp_path_factory):
     engine = Engine(tmp_path_factory.mktemp("clickhouse"))
     yield engine
     engine.close()
+
+
+@pytest.fixture
+def agents_python():
+    """The environment that has the frameworks, Starlette, uvicorn and the MCP client."""
+    python = ROOT / ".venv-agents/bin/python"
+    assert python.exists(), ".venv-agents is missing: run `make test`, which creates it"
+    return python

@@ -43,3 +43,8 @@ impl Flow {
 pub fn misfit(schema: Unknown, given: Unknown) -> Result<Option<String>> {
     flow::misfit(&snapshot(schema).to_value(), &snapshot(given).to_value()).map_err(throw)
 }
+
+#[napi(catch_unwind)]
+pub fn to_json(given: Unknown) -> String {
+    snapshot(given).to_value().to_string()
+}

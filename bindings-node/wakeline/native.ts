@@ -48,6 +48,7 @@ interface Native {
   Flow: new (given: Encoded) => NativeFlow;
   approval(scope: Scope | undefined, name: string, summary: Encoded): Promise<string>;
   misfit(schema: Encoded, given: Encoded): string | null;
+  toJson(given: Encoded): string;
   isDebugged(): boolean;
   holdStops(hold: (stop: number) => void): void;
   converse(said: Encoded): string;

@@ -51,7 +51,18 @@ impl Launch {
     pub fn wait(mut self, run: Option<Scope>) -> io::Result<ExitStatus> {
         run.into_iter().for_each(|run| self.join(run));
         child::wait(&mut self.command).inspect_err(|error| {
-            terminal::report(&format!("cannot run {:?}: {error}", self.command.get_program()));
+            let program = Path::new(self.command.get_program());
+            let interpreter = match program.extension().and_then(|it| it.to_str()) {
+                Some("py") => Some("python"),
+                Some("js" | "mjs" | "cjs") => Some("node"),
+                Some("ts" | "mts" | "cts") => Some("npx tsx"),
+                _ => None,
+            };
+            let hint = interpreter.map(|it| format!(". Try -- {it} {}", program.display()));
+            terminal::report(&format!(
+                "cannot run {program:?}: {error}{}",
+                hint.unwrap_or_default()
+            ));
         })
     }
 }

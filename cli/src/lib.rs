@@ -32,6 +32,7 @@ use std::ffi::OsString;
 use std::io::ErrorKind;
 
 use clap::Parser;
+use clap::error::ContextKind;
 
 use commands::{Command, Failure, StoreOption};
 pub use hooks::Home;
@@ -53,6 +54,9 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>, home: &Home) -> i32 {
             Ok(arguments) => arguments,
             Err(error) => {
                 error.print().ok();
+                if lacks_dashes(&error) {
+                    terminal::report("a command to run goes after --");
+                }
                 return error.exit_code();
             }
         };
@@ -65,4 +69,12 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>, home: &Home) -> i32 {
         Err(failure) => terminal::report(&failure.message()),
     }
     2
+}
+
+/// Whether a word was one too many for a subcommand that takes a command last.
+fn lacks_dashes(error: &clap::Error) -> bool {
+    let said = |kind| error.get(kind).map(ToString::to_string).unwrap_or_default();
+    error.kind() == clap::error::ErrorKind::UnknownArgument
+        && !said(ContextKind::InvalidArg).starts_with('-')
+        && said(ContextKind::Usage).contains("-- <COMMAND>")
 }

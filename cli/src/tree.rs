@@ -192,7 +192,7 @@ fn values(terminal: &mut Terminal, step: &Step, rails: &str) -> io::Result<()> {
 /// What a model said, and the tools that it called.
 fn reply(step: &Step) -> Option<String> {
     let reply = step.read_response()?.reply;
-    let calls = reply.tool_calls.iter().map(|call| format!("{}({})", call.name, call.arguments));
+    let calls = reply.calls().into_iter().map(|call| format!("{}({})", call.name, call.arguments));
     let parts: Vec<_> =
         [reply.text].into_iter().filter(|text| !text.is_empty()).chain(calls).collect();
     (!parts.is_empty()).then(|| shorten(&parts.join(" ")))
@@ -221,13 +221,9 @@ pub fn error_text(error: &ErrorInfo) -> String {
 fn command(words: &[String]) -> String {
     let program =
         words.first().map(|program| program.rsplit(['/', '\\']).next().unwrap_or(program));
-    shorten(
-        &program
-            .into_iter()
-            .chain(words.iter().skip(1).map(String::as_str))
-            .collect::<Vec<_>>()
-            .join(" "),
-    )
+    shorten(&crate::reports::shell(
+        program.into_iter().chain(words.iter().skip(1).map(String::as_str)),
+    ))
 }
 
 /// On one line.

@@ -34,7 +34,7 @@ pub enum Error {
     #[error("no run matches {run:?} in {dir}. `wakeline list` shows the runs")]
     UnknownRun { dir: PathBuf, run: String },
 
-    #[error("there are no runs in {dir} yet")]
+    #[error("there are no runs in {dir} yet. `wakeline run -- COMMAND` records one")]
     NoRuns { dir: PathBuf },
 
     #[error("the prefix {prefix:?} is ambiguous. Give more of one of these ids: {}", .ids.join(", "))]

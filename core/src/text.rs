@@ -51,3 +51,8 @@ pub fn shell_word(word: &str) -> String {
         false => format!("'{}'", word.replace('\'', r"'\''")),
     }
 }
+
+/// Whether one wrong, missing, extra or swapped character turns `meant` into `typed`.
+pub fn is_slip_for(typed: &str, meant: &str) -> bool {
+    meant.len() > 4 && strsim::osa_distance(typed, meant) == 1
+}

@@ -3,6 +3,7 @@
 import os
 import signal
 import time
+from pathlib import Path
 
 import pytest
 
@@ -128,3 +129,35 @@ def test_wrong_usage_is_named(project):
         (["--env-file", project.write("env", "A=1\nB=two words"), "--", "true"], "env:2:"),
     ]:
         assert told in project.cli("debug", *arguments, status=2).stderr
+
+
+def test_a_breakpoint_that_is_never_met_is_told_of(debug, agent, project):
+    debug("-b", "tool:fair", "--", *agent).sees("ended with status 0, and met no breakpoint")
+    assert project.latest().name != "fault"
+
+
+@pytest.mark.parametrize("language", ["mjs"])
+@pytest.mark.parametrize("name", ["sum.ts", "sum.mts"])
+def test_typescript_stops_at_its_own_lines(debug, project, name):
+    tsx = Path(__file__).parents[2] / "examples/frameworks/node/node_modules/tsx/dist/loader.mjs"
+    source = """\
+        import { tool } from "wakeline";
+
+        interface Fare {
+          kroner: number;
+        }
+        const fare = tool("fare", (): Fare => ({ kroner: 400 }));
+
+        function sum(times: number): number {
+          const { kroner } = fare();
+          const total = times * kroner;
+          return total;
+        }
+        console.log(sum(2));
+    """
+    project.write(name, source)
+    screen = debug("-b", "tool", "-b", f"{name}:10", "--", "node", "--import", tsx, name)
+    screen.sees("stopped before tool fare")
+    screen.press("6", "▶ +9 ")
+    screen.press("c", f"stopped at {name}:10", "kroner = 400")
+    screen.press("N", f"stopped at {name}:11", "total = 800")

@@ -189,3 +189,12 @@ if not fare():
 
     assert scan.wait(PATIENCE) == (130 if ending else 0)
     assert not [pid for pid in pids.read_text().split() if Path("/proc", pid).exists()]
+
+
+def test_a_scan_that_tries_nothing_leaves_the_score_alone(project):
+    project.cli("run", "--", sys.executable, project.write("agent.py", FARE + "print(fare())"))
+    run = project.latest().id
+    project.cli("scan", run, "--faults", "error", status=1)
+    assert "--only tool:fair" in project.cli("scan", run, "--only", "tool:fair", status=2).stderr
+    project.cli("scan", run, "--faults", "refuse", status=1)
+    project.cli("check", run, "--threshold", "80", status=1)

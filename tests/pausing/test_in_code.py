@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import getpass
 import sys
 
 import openai
@@ -175,3 +176,22 @@ def test_in_typescript(project):
         assert.deepEqual(done.sort(), ["a1", "a2", "b1", "b2"]);
         await assert.rejects(resume(error.runId, { approve: "go" }, () => 0), /resumed already/);
     """)
+
+
+def test_a_tool_outside_any_run_cannot_pause(store):
+    with pytest.raises(wakeline.UsageError, match="the step around it is in no run"):
+        wakeline.tool("refund")(lambda: wakeline.approval("refund"))()
+
+
+def test_a_program_that_fails_at_once_is_not_said_to_have_changed(store, act):
+    @wakeline.run
+    def agent():
+        act("first")
+        return wakeline.approval("go")
+
+    run = paused(agent)
+    failed = pytest.raises(wakeline.WakelineError, match="failed before it had repeated the run")
+    with failed, wakeline.resume(run, approve="go"):
+        raise KeyError("OPENAI_API_KEY")
+    with wakeline.resume(run, approve="go"):
+        assert agent().by == getpass.getuser()

@@ -193,3 +193,59 @@ def test_in_typescript_with_zod(project, provider, online):
     """)
     assert provider.requests[0].json["tools"][0]["function"]["parameters"]["required"] == ["seat"]
     assert provider.requests[-1].json["seed"] == 4
+
+
+@pytest.mark.parametrize(
+    ("name", "source"),
+    [
+        (
+            "seen.py",
+            """
+            from wakeline.flow import END, Workflow
+            flow = Workflow("seen")
+
+            @flow.state(to="add")
+            def begin(context):
+                context.state.update(seen=set(), kept=1)
+
+            @flow.state(to=END, retries=1)
+            def add(context):
+                context.state["seen"].add(context.attempt)
+                assert context.attempt == 2
+            """,
+        ),
+        (
+            "seen.mjs",
+            """
+            import { END, Workflow } from "wakeline/flow";
+            export default new Workflow("seen")
+              .state("begin", { to: "add" }, ({ state }) => void Object.assign(state, { seen: new Set(), kept: 1 }))
+              .state("add", { to: END, retries: 1 }, ({ state, attempt }) => {
+                state.seen.add(attempt);
+                if (attempt < 2) throw new Error("again");
+              });
+            """,  # noqa: E501
+        ),
+    ],
+)
+def test_a_failed_attempt_leaves_nothing_in_a_set(project, name, source):
+    project.node("")
+    done = project.cli("flow", "run", project.write(name, source))
+    assert json.loads(done.stdout) == {"seen": [2], "kept": 1}
+    assert project.latest().steps[-1].output["update"] == {"seen": [2]}
+
+
+def test_typescript_is_loaded_by_the_projects_tsx_and_a_failure_to_load_says_why(project):
+    project.node("")
+    source = """
+        import { END, Workflow } from "wakeline/flow";
+        export default new Workflow<{ n: number }>("one").state("set", { to: END }, ({ state }) => {
+          state.n = 1;
+        });
+    """
+    cli = "node", Path(__file__).parents[2] / "bindings-node/dist/cli.js", "flow"
+    broken = project.write("broken.mjs", 'import "absent";')
+    assert "absent" in project.run([*cli, "validate", broken], status=2).stderr
+    (project.path / "node_modules/tsx").symlink_to(ZOD.with_name("tsx"))
+    done = project.run([*cli, "run", project.write("one.ts", source)])
+    assert json.loads(done.stdout) == {"n": 1}

@@ -171,3 +171,21 @@ test("a scenario is recorded with its test, and replays", async (t) => {
     assert.deepEqual([done.code, done.asked], [0, asked], done.output);
   }
 });
+
+test("the manual's example records, and then replays", async (t) => {
+  const manual = readFileSync(new URL("../../docs/runners.md", import.meta.url), "utf8");
+  const [, example] = /## Vitest.*?```ts\n(.*?)```/s.exec(manual);
+  const { run } = await suite(t, {
+    "a.test.mjs": `${example}
+      import { tool } from "wakeline";
+      import { ask } from "./agent.cjs";
+      async function agent(request) {
+        for (const name of ["timetable", "book"]) await tool(name, async () => name)();
+        return ask(request);
+      }`,
+  });
+  for (const asked of [["Move my train to Friday"], []]) {
+    const done = await run(VITEST);
+    assert.deepEqual([done.code, done.asked], [0, asked], done.output);
+  }
+});

@@ -303,3 +303,12 @@ def test_schemas_come_from_mcp_servers_and_replay_without_them(shop, models):
     web.kill()
     (shop.path / "server.py").unlink()
     assert shop.test("--mode=replay", "--name=stdio", "--name=http")["summary"] == "2 passed"
+
+
+def test_a_mock_with_a_slip_in_its_name_does_not_pass(shop):
+    shop.write("agent.mjs", (shop.path / "agent.mjs").read_text().replace('"book"', '"book_seat"'))
+    scenario = (
+        "agent: {function: 'agent.mjs:reply'}\nturns: [Book]\ntools: {book_saet: {returns: 4}}"
+    )
+    shop.write("a.wakeline.yaml", scenario)
+    assert "book_seat really ran" in json.dumps(shop.test(status=1))

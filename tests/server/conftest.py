@@ -75,14 +75,6 @@ def command(project, connect):
 
 
 @pytest.fixture
-def agents_python():
-    """The environment that has Starlette, uvicorn and the MCP client."""
-    python = ROOT / ".venv-agents/bin/python"
-    assert python.exists(), ".venv-agents is missing: run `make test`, which creates it"
-    return python
-
-
-@pytest.fixture
 def trip(store, provider):
     """A stored run with two model calls, a nested tool and a failed one."""
     client = wakeline.wrap(openai.OpenAI(base_url=f"{provider.url}/v1", api_key="none"))

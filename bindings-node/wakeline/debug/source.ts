@@ -10,9 +10,9 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { inspect, isDeepStrictEqual } from "node:util";
 import { runInThisContext } from "node:vm";
 
-export interface Frame {
-  file: string;
-  line: number;
+import { type Place, Script } from "./script.js";
+
+export interface Frame extends Place {
   name: string;
   /** How many frames are below it, the libraries' too. */
   depth: number;
@@ -41,8 +41,9 @@ export class Source {
   readonly #session = new (
     createRequire(__filename)("node:inspector") as { Session: new () => Session }
   ).Session();
-  readonly #urls = new Map<string, string>();
-  readonly #breakpoints = new Map<string, string>();
+  readonly #scripts = new Map<string, Script>();
+  #lines: Go["lines"] = {};
+  #breakpoints: string[] = [];
   readonly #hold: (stop: object, frames: Frame[]) => Go;
   #stop: number | undefined;
   /** The step that is under way. */
@@ -53,9 +54,12 @@ export class Source {
   constructor(hold: (stop: object, frames: Frame[]) => Go) {
     this.#hold = hold;
     this.#session.connect();
-    this.#session.on("Debugger.scriptParsed", ({ params }) =>
-      this.#urls.set(params.scriptId, params.url),
-    );
+    this.#session.on("Debugger.scriptParsed", ({ params: { scriptId, url, sourceMapURL } }) => {
+      if (!url.startsWith("file:")) return;
+      const script = new Script(url, isLibrary(url) ? undefined : sourceMapURL);
+      this.#scripts.set(scriptId, script);
+      this.#arm(scriptId, script);
+    });
     this.#session.on("Debugger.paused", ({ params }) => {
       this.#post(this.#paused(params));
     });
@@ -70,23 +74,45 @@ export class Source {
   }
 
   setLines({ lines }: Go): void {
-    const wanted = Object.entries(lines).flatMap(([file, numbers]) =>
-      numbers.map((line) =>
-        JSON.stringify({ url: pathToFileURL(file).href, lineNumber: line - 1 }),
-      ),
-    );
-    for (const [place, breakpointId] of this.#breakpoints) {
-      if (wanted.includes(place)) continue;
+    if (isDeepStrictEqual(lines, this.#lines)) return;
+    this.#lines = lines;
+    for (const breakpointId of this.#breakpoints.splice(0))
       this.#post("Debugger.removeBreakpoint", { breakpointId });
-      this.#breakpoints.delete(place);
+    for (const [scriptId, script] of this.#scripts) this.#arm(scriptId, script);
+  }
+
+  /** Sets the breakpoints that lie in a script. */
+  #arm(scriptId: string, script: Script): void {
+    if (Object.keys(this.#lines).length === 0) return;
+    const wanted = new Map<string, Debugger.Location>();
+    if (script.isMapped) {
+      for (const location of this.#places({ scriptId, lineNumber: 0 })) {
+        const { file = "", line = 0 } = script.placeOf(location, location.type === "return") ?? {};
+        const key = `${file}:${String(line)}`;
+        if (this.#lines[file]?.includes(line) && !wanted.has(key)) wanted.set(key, location);
+      }
+    } else {
+      for (const line of this.#lines[fileURLToPath(script.url)] ?? [])
+        wanted.set(String(line), { scriptId, lineNumber: line - 1 });
     }
-    for (const place of wanted) {
-      if (this.#breakpoints.has(place)) continue;
-      const set = this.#post("Debugger.setBreakpointByUrl", JSON.parse(place) as object) as {
-        breakpointId?: string;
-      };
-      if (set.breakpointId) this.#breakpoints.set(place, set.breakpointId);
-    }
+    this.#breakpoints.push(...this.#stopAt([...wanted.values()]));
+  }
+
+  /** Where V8 can stop from `start` on. It tells a thousand at a time. */
+  #places(start: Debugger.Location, restrictToFunction = false): Debugger.BreakLocation[] {
+    const { locations = [] } = this.#post("Debugger.getPossibleBreakpoints", {
+      start,
+      restrictToFunction,
+    }) as Partial<Debugger.GetPossibleBreakpointsReturnType>;
+    const last = locations.length >= 1000 ? locations.pop() : undefined;
+    return last ? [...locations, ...this.#places(last, restrictToFunction)] : locations;
+  }
+
+  #stopAt(locations: Debugger.Location[]): string[] {
+    return locations.flatMap((location) => {
+      const set = this.#post("Debugger.setBreakpoint", { location }) as { breakpointId?: string };
+      return set.breakpointId ?? [];
+    });
   }
 
   /** Those of the function, or at the top those of the module. */
@@ -123,13 +149,13 @@ export class Source {
     const [stop, stepping] = [this.#stop, this.#stepping];
     const isHit = hitBreakpoints.some((id) => !this.#net.includes(id));
     const frames = callFrames.flatMap((call, at): Frame[] => {
-      const url = this.#urls.get(call.location.scriptId) ?? "";
-      const isLibrary = url.includes("/node_modules/") || url.startsWith(PACKAGE);
-      if (!url.startsWith("file:") || (isLibrary && !(isHit && at === 0))) return [];
-      const [line, depth] = [call.location.lineNumber + 1, callFrames.length - at];
+      const script = this.#scripts.get(call.location.scriptId);
+      const place = script?.placeOf(call.location, call.returnValue !== undefined);
+      if (!script || !place || (isLibrary(script.url) && !(isHit && at === 0))) return [];
+      const depth = callFrames.length - at;
       const nested = callFrames.slice(at + 1).filter((outer) => isSameFunction(outer, call)).length;
       const name = call.functionName || "<anonymous>";
-      return [{ file: fileURLToPath(url), line, name, depth, nested, call }];
+      return [{ ...place, name, depth, nested, call }];
     });
     const here = frames[0]?.call === callFrames[0] ? frames[0] : undefined;
     const isCaught = stop === undefined && !isHit && hitBreakpoints.length > 0;
@@ -154,14 +180,8 @@ export class Source {
 
   /** Runs to the next line of an outer frame. V8 forgets a step out that crosses native code. */
   #comeBack(frame: Frame): string {
-    const { locations = [] } = this.#post("Debugger.getPossibleBreakpoints", {
-      start: frame.call.functionLocation,
-      restrictToFunction: true,
-    }) as Partial<Debugger.GetPossibleBreakpointsReturnType>;
-    this.#net = locations.flatMap((location) => {
-      const set = this.#post("Debugger.setBreakpoint", { location }) as { breakpointId?: string };
-      return set.breakpointId ?? [];
-    });
+    const { functionLocation = frame.call.location } = frame.call;
+    this.#net = this.#stopAt(this.#places(functionLocation, true));
     this.#stepping = { by: "line", from: frame };
     return "Debugger.resume";
   }
@@ -181,6 +201,10 @@ export class Source {
     this.#session.post(method, parameters, (_, result) => (answer = result));
     return answer ?? {};
   }
+}
+
+function isLibrary(url: string): boolean {
+  return url.includes("/node_modules/") || url.startsWith(PACKAGE);
 }
 
 function isSameFunction(one: Debugger.CallFrame | undefined, other: Debugger.CallFrame): boolean {

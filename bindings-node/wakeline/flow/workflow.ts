@@ -3,7 +3,6 @@
 import { resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import { isDeepStrictEqual } from "node:util";
 
 import { beginResume, type ResumeOptions } from "../approval.js";
 import { rethrow, UsageError, WorkflowError } from "../errors.js";
@@ -207,9 +206,8 @@ export class Workflow<S extends object = Record<string, unknown>> {
           "workflow",
         );
       ran.after = context.state;
-      const changed = Object.entries(context.state).filter(
-        ([key, value]) => !isDeepStrictEqual(Reflect.get(before, key), value),
-      );
+      const keys = await call<string[]>(flow, { compare: { before, after: context.state } });
+      const changed = Object.entries(context.state).filter(([key]) => keys.includes(key));
       return { update: Object.fromEntries(changed), goto };
     });
     // A rule may have given the output, and the state not have run.
@@ -228,23 +226,31 @@ function open(given: unknown): NativeFlow {
   }
 }
 
-/** Plain objects and arrays are copied. An instance of a class, such as a client, is shared. */
+/** Plain objects, arrays, maps, sets and dates are copied. Any other instance, such as a client, is shared. */
 function copy(value: unknown, copies = new Map<unknown, object>()): unknown {
+  if (copies.has(value)) return copies.get(value);
+  const kind = (Object(value) as object).constructor;
+  if (kind === Date) return new Date(value as Date);
+  if (kind === Set) return new Set(value as Set<unknown>);
+  if (kind === Map) {
+    const map = new Map();
+    copies.set(value, map);
+    for (const [key, member] of value as Map<unknown, unknown>) map.set(key, copy(member, copies));
+    return map;
+  }
   const isPlain =
     typeof value === "object" &&
     value !== null &&
     Object.getPrototypeOf(value) === Object.prototype;
   if (!isPlain && !Array.isArray(value)) return value;
-  let known = copies.get(value);
-  if (!known) {
-    copies.set(value, (known = isPlain ? {} : []));
-    for (const [key, member] of Object.entries(value))
-      Object.defineProperty(known, key, {
-        value: copy(member, copies),
-        writable: true,
-        enumerable: true,
-        configurable: true,
-      });
-  }
-  return known;
+  const fresh = isPlain ? {} : [];
+  copies.set(value, fresh);
+  for (const [key, member] of Object.entries(value))
+    Object.defineProperty(fresh, key, {
+      value: copy(member, copies),
+      writable: true,
+      enumerable: true,
+      configurable: true,
+    });
+  return fresh;
 }

@@ -3,6 +3,8 @@
 import { PAUSED } from "../approval.js";
 import { Paused, UsageError, WakelineError } from "../errors.js";
 import { Workflow } from "../flow/index.js";
+import { native } from "../native.js";
+import { encode } from "../tape.js";
 import { find, takeArguments } from "./load.js";
 
 interface Request {
@@ -14,7 +16,7 @@ interface Request {
 export async function main(): Promise<void> {
   const [target = "", request] = takeArguments();
   try {
-    const workflow = /\.(ya?ml|json)$/.test(target)
+    const workflow = /\.(ya?ml|json)$/i.test(target)
       ? Workflow.load(target)
       : await find(target, "workflow", (it) => it instanceof Workflow);
     if (!(workflow instanceof Workflow)) throw new UsageError(`${target} is no workflow`);
@@ -34,7 +36,11 @@ async function run(workflow: Workflow, { inputs, tags, json }: Request): Promise
   if (json) process.stdout.write = process.stderr.write.bind(process.stderr);
   try {
     const { state, path } = await workflow.walk(inputs, { tags }, (id) => (told.id = id));
-    Object.assign(told, { status: "ok", state, path });
+    Object.assign(told, {
+      status: "ok",
+      state: JSON.parse(native.toJson(encode(state))) as unknown,
+      path,
+    });
   } catch (error) {
     const message = error instanceof Error ? error.message : String(error);
     Object.assign(told, error instanceof Paused ? { status: "paused" } : { error: message });

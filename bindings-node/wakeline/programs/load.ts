@@ -1,6 +1,8 @@
 /** Finds what a user names as `file`, or `file:export`. */
 
 import { existsSync } from "node:fs";
+import { createRequire } from "node:module";
+import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 
 import { UsageError } from "../errors.js";
@@ -23,13 +25,36 @@ export async function find(
 ): Promise<unknown> {
   const [file, name] = fileOf(target);
   if (!existsSync(file)) throw new UsageError(`there is no file ${file}`);
-  const module = (await import(pathToFileURL(file).href)) as Record<string, unknown>;
+  const module = (await load(file)) as Record<string, unknown>;
   // CommonJS has its exports in the default one.
-  const exports = { ...(module.default as object | undefined), ...module };
+  const inner = { ...(module.default as Record<string, unknown> | undefined) };
+  const exports = { ...inner, ...module };
   const found = name
     ? exports[name]
-    : [...Object.values(exports), module.default].findLast(isWanted);
+    : [...Object.values(exports), inner.default, module.default].findLast(isWanted);
   if (found === undefined)
     throw new UsageError(`${file} exports no ${[noun, name].join(" ").trim()}`);
   return found;
+}
+
+/** TypeScript goes through the project's own tsx, or else is left to Node. */
+async function load(file: string): Promise<unknown> {
+  if (/\.[cm]?tsx?$/.test(file)) {
+    const tsx = resolved("tsx", file);
+    if (tsx) await import(pathToFileURL(tsx).href);
+    else if (
+      !Reflect.get(process.features, "typescript") &&
+      !process.env.NODE_OPTIONS?.match(/--(import|loader)/)
+    )
+      throw new UsageError(`this Node cannot load ${file} by itself. Install tsx in the project`);
+  }
+  return import(pathToFileURL(file).href);
+}
+
+function resolved(name: string, from: string): string | undefined {
+  try {
+    return createRequire(resolve(from)).resolve(name);
+  } catch {
+    return undefined;
+  }
 }

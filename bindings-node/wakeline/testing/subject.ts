@@ -7,6 +7,7 @@ import { rethrow, UsageError } from "../errors.js";
 import { native } from "../native.js";
 import type { Subject as NativeSubject } from "../native.js";
 import type { Predicate } from "./conditions.js";
+import { handles } from "./trial.js";
 
 export interface RunLike {
   toDict(): object;
@@ -21,7 +22,8 @@ export class Subject {
   constructor(run: RunLike) {
     if (typeof (run as Partial<RunLike> | null | undefined)?.toDict !== "function")
       throw new UsageError("expect() takes a run, such as `await new Store().get(id)` gives");
-    this.#native = attempt(() => new native.Subject(JSON.stringify(run.toDict())));
+    const json = () => JSON.stringify({ ...run.toDict(), as_it_stands: handles.has(run) });
+    this.#native = attempt(() => new native.Subject(json()));
   }
 
   ask(request: object): unknown {

@@ -55,7 +55,7 @@ const STORED = [
   ...["masked", "session", "user", "requestId", "complete", "parent", "usage", "costUsd", "steps"],
 ] as Exclude<keyof Run, "toDict">[];
 
-const handles = new WeakSet<object>();
+export const handles = new WeakSet<object>();
 let lastHost = 0;
 
 /** @internal */

@@ -18,7 +18,7 @@ def main(target: str, request: str | None = None) -> int:
     del sys.argv[1:]
     workflow = (
         Workflow.load(target)
-        if target.endswith((".yaml", ".yml", ".json"))
+        if target.lower().endswith((".yaml", ".yml", ".json"))
         else find(target, "workflow", lambda it: isinstance(it, Workflow))
     )
     if not isinstance(workflow, Workflow):

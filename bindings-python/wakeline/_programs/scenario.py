@@ -7,6 +7,7 @@ import os
 import sys
 
 from .. import _native
+from .._errors import UsageError
 from ..testing._turn import begin
 from .load import find
 
@@ -29,4 +30,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except UsageError as error:
+        sys.exit(str(error))

@@ -210,12 +210,8 @@ class _Visit:
             why = f"{self.name!r} must return the name of a state, not {type(goto).__name__}"
             raise WorkflowError(why, "workflow")
         self.after = context.state
-        changed = {
-            key: value
-            for key, value in context.state.items()
-            if key not in before or _native.to_json(before[key]) != _native.to_json(value)
-        }
-        return {"update": changed, "goto": goto}
+        changed = call(self.flow, "compare", before=before, after=context.state)
+        return {"update": {k: v for k, v in context.state.items() if k in changed}, "goto": goto}
 
 
 def _copy(value: T) -> T:

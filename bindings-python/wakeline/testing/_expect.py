@@ -10,6 +10,7 @@ from .._errors import UsageError, WakelineError
 from .._store import Status, Store
 from ._conditions import Arguments, Call, Calls, Content, Contract, Preset, Score, Steps, Text
 from ._subject import Subject
+from ._trial import Trial
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -34,7 +35,7 @@ def expect(run: _Run | str | os.PathLike[str]) -> Expectation:
         run = Store().get(os.fspath(run))
     if not hasattr(run, "to_dict"):
         raise UsageError(f"expect() takes a run or its id, not {type(run).__name__}")
-    return Expectation(Subject(run.to_dict()))
+    return Expectation(Subject({**run.to_dict(), "as_it_stands": isinstance(run, Trial)}))
 
 
 class Expectation:

@@ -1,6 +1,6 @@
 //! `wakeline export`.
 
-use std::io::{BufWriter, Write};
+use std::io::{BufWriter, IsTerminal, Write};
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
@@ -21,8 +21,9 @@ pub struct Export {
     /// Every run in the store, for `wakeline import`
     #[arg(long, conflicts_with = "run")]
     all: bool,
-    #[arg(long, value_enum, default_value_t = Format::Jsonl)]
-    format: Format,
+    /// [default: html or mermaid for a file named so, or else jsonl]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
     /// Put messages, inputs, outputs and metadata in OTLP's spans [default: $WAKELINE_OTLP_CONTENT]
     #[arg(long)]
     content: bool,
@@ -46,11 +47,26 @@ enum Format {
 }
 
 impl Export {
+    fn format(&self) -> Format {
+        let extension = self.output.as_ref().and_then(|path| path.extension()).unwrap_or_default();
+        self.format.unwrap_or(match extension.to_ascii_lowercase().to_str() {
+            Some("html" | "htm") => Format::Html,
+            Some("mmd" | "mermaid") => Format::Mermaid,
+            _ => Format::Jsonl,
+        })
+    }
+
     pub fn execute(self, store: &StoreOption) -> Result<i32, Failure> {
+        if matches!(self.format(), Format::Otlp)
+            && !self.has_content()
+            && std::io::stderr().is_terminal()
+        {
+            terminal::report("the spans hold no messages, inputs or outputs. --content adds them");
+        }
         if self.all {
             return self.export_all(&*store.open()?);
         }
-        let run = match self.format {
+        let run = match self.format() {
             Format::Jsonl => record::find_program(&self.run, || store.open())?,
             _ => record::find_run(&self.run, || store.open())?,
         };
@@ -62,7 +78,7 @@ impl Export {
             Some(path) => Ok(std::fs::write(path, text).map_err(Error::file("write", path))?),
             None => out.write_all(text.as_bytes()).map_err(Failure::Output),
         };
-        match (self.format, &self.output) {
+        match (self.format(), &self.output) {
             (Format::Jsonl, Some(path)) => recording::save(run, path)?,
             (Format::Jsonl, None) => recording::write(&run, &mut out)?,
             (Format::Json, _) => put(record::run_json(&run)? + "\n")?,
@@ -80,7 +96,7 @@ impl Export {
 
     fn export_all(&self, store: &dyn Store) -> Result<i32, Failure> {
         let write = |mut out: &mut dyn Write| {
-            let written = meter::showing(|progress| match self.format {
+            let written = meter::showing(|progress| match self.format() {
                 Format::Jsonl => recording::write_all(store, &mut out, progress),
                 Format::Otlp => otlp::write_all(store, self.has_content(), &mut out, progress),
                 _ => Err(Error::Usage("--all writes the formats jsonl and otlp".into())),

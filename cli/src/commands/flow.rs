@@ -1,8 +1,6 @@
 //! `wakeline flow`.
 
 use std::io::Write;
-use std::path::Path;
-use std::process::Stdio;
 
 use clap::{Args, Subcommand};
 use serde_json::{Map, Value, json};
@@ -59,7 +57,13 @@ impl Flow {
             }
             Self::Validate(target) => target.validate(&target.describe(home)?),
             Self::Graph(target) => {
-                let mermaid = target.describe(home)?["mermaid"].take();
+                let mut described = target.describe(home)?;
+                if described["problems"].as_array().is_some_and(|all| !all.is_empty()) {
+                    crate::terminal::report(
+                        "it has mistakes, which `wakeline flow validate` lists",
+                    );
+                }
+                let mermaid = described["mermaid"].take();
                 let text = if target.json {
                     json!({ "mermaid": mermaid }).to_string() + "\n"
                 } else {
@@ -73,12 +77,11 @@ impl Flow {
 
 impl Target {
     fn describe(&self, home: &Home) -> Result<Value, Failure> {
-        let extension = Path::new(&self.workflow).extension().and_then(|it| it.to_str());
-        if let Some("yaml" | "yml" | "json") = extension {
+        if wakeline_core::document::is_named_so(&self.workflow) {
             return Ok(Workflow::new(self.workflow.as_str().into())?.describe());
         }
         let mut launch = Launch::new(&home.program("flow", &self.workflow), home)?;
-        let output = launch.command.stderr(Stdio::inherit()).output();
+        let output = launch.command.stderr(std::io::stderr()).output();
         let output = output.map_err(Failure::doing(format!("load {}", self.workflow)))?;
         // The module may print too.
         let last = output.stdout.trim_ascii_end().rsplit(|&byte| byte == b'\n').next();

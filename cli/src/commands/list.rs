@@ -56,6 +56,8 @@ pub(super) fn table(runs: &[RunSummary], width: usize) -> Table {
     let mut table = Table::new(words.into_iter().chain(numbers).chain([("NAME", Fit::Text)]));
     let moment = if width >= WIDE { figures::moment } else { figures::short_moment };
     for run in runs {
+        let parent = run.root.notes.parent.as_deref();
+        let rerun = parent.map(|id| format!(" (from {id:.8})")).unwrap_or_default();
         table.row([
             (PLAIN, figures::id(run.id)),
             (terminal::status_style(run.root.status), run.root.status.word().into()),
@@ -69,7 +71,11 @@ pub(super) fn table(runs: &[RunSummary], width: usize) -> Table {
             (PLAIN, run.totals.cost_usd().map_or("-".into(), figures::cost)),
             (
                 PLAIN,
-                format!("{}{}", run.root.name, if run.complete { "" } else { " (incomplete)" }),
+                format!(
+                    "{}{rerun}{}",
+                    run.root.name,
+                    if run.complete { "" } else { " (incomplete)" }
+                ),
             ),
         ]);
     }

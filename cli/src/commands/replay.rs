@@ -40,14 +40,18 @@ pub struct Replay {
 
 impl Replay {
     pub fn execute(self, home: &Home) -> Result<i32, Failure> {
-        let advice = "If the change is intended, record again, or go live with --from or --live";
+        let (rules, policy) = (self.rules.options()?, self.policy.as_deref().map(Policy::read));
+        let advice = match rules.set.is_empty() && rules.edit.is_empty() && rules.faults.is_empty()
+        {
+            true => "If the change is intended, record again, or go live with --from or --live",
+            false => "To see what the model makes of your change, add --live-on-miss llm",
+        };
         let original = Setup::original(&self.run, advice.into())?;
         let (words, folder) = match self.command.is_empty() {
             true => recorded_command(&original).map(|(words, folder)| (words, Some(folder)))?,
             false => (self.command, None),
         };
         record::set_command(launch::text(&words), folder.clone());
-        let (rules, policy) = (self.rules.options()?, self.policy.as_deref().map(Policy::read));
         let policy = policy.transpose()?;
         let mut setup = Setup { original: Some(original), rules, policy, ..Setup::default() };
 
@@ -88,6 +92,9 @@ impl Replay {
             setup.rules.faults.iter_mut().for_each(|fault| fault.seed = fault.seed.wrapping_add(1));
         }
 
+        if status == 0 && reports.iter().all(|(_, report)| report.has_idle_rule) {
+            status = 1;
+        }
         outcomes.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
         let mut terminal = Terminal::new();
         if self.json {

@@ -46,7 +46,9 @@ impl Attempt {
         ready: impl FnOnce(&Trial),
     ) -> Result<Self, Failure> {
         let mut launch = Launch::new(&program.words, program.home)?;
-        let trial = Trial::begin(None, setup)?;
+        let name =
+            setup.name.clone().unwrap_or_else(|| launch::name(&launch::text(&program.words)));
+        let trial = Trial::begin(None, &Setup { name: Some(name), ..setup.clone() })?;
         ready(&trial);
         launch.lend_keys(&trial);
         launch.join(trial.scope());

@@ -88,6 +88,7 @@ pub struct Engine {
     pub edits: Vec<Value>,
     /// Grows with each change that the screen should show.
     pub version: u64,
+    pub has_stopped: bool,
 }
 
 #[derive(Clone, Default)]
@@ -251,6 +252,7 @@ impl Engine {
     }
 
     fn stop(&mut self, spot: Spot, why: String) -> u64 {
+        self.has_stopped = true;
         let (sender, receiver) = mpsc::channel();
         let requests = (sender, Arc::new(Mutex::new(receiver)));
         let stop = Stop {

@@ -267,7 +267,10 @@ fn status(view: &View, session: &Session) -> String {
     };
     let doing = match (view.stop, &session.attempt.end) {
         (_, Some((exit, _))) if child::signal(*exit).is_some() => "ended by a signal".into(),
-        (_, Some((exit, _))) => format!("ended with status {}", exit.code().unwrap_or(0)),
+        (_, Some((exit, _))) => {
+            let met = if view.engine.has_stopped { "" } else { ", and met no breakpoint" };
+            format!("ended with status {}{met}", exit.code().unwrap_or(0))
+        }
         (None, _) if view.engine.goal.is_some() => "rerunning".into(),
         (None, _) => "running".into(),
         (Some(stop), _) => match (stop.spot, stop.frames.first()) {

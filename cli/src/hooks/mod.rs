@@ -44,7 +44,7 @@ impl Home {
             .map_or(target, |it| it.0);
         let is_python = match Path::new(file).extension().and_then(|it| it.to_str()) {
             Some("js" | "mjs" | "cjs" | "ts" | "mts" | "cts") => false,
-            Some("yaml" | "yml" | "json") => matches!(self, Self::Python(_)),
+            _ if wakeline_core::document::is_named_so(file) => matches!(self, Self::Python(_)),
             _ => true,
         };
         let words = match is_python {

@@ -9,7 +9,7 @@ use wakeline_core::document::Document;
 use wakeline_core::gate::{MockOptions, Options, Original};
 use wakeline_core::interchange::{recording, text};
 use wakeline_core::judge::{Client, Judge, Model};
-use wakeline_core::model::{Kind, Source};
+use wakeline_core::model::{Kind, Selector, Source};
 use wakeline_core::pipeline::redact::for_message;
 use wakeline_core::record::{self, Setup};
 use wakeline_core::results::{Case, Origin, Results, Verdict};
@@ -66,6 +66,17 @@ pub fn execute(mut flags: ScanFlags, dir: Option<&Path>, home: &Home) -> Result<
         spares_model: flags.tools.is_some(),
     };
     let cases = subjects.and_then(|subjects| {
+        let selects = |only: &&Selector| {
+            let steps = |it: &'_ Subject| {
+                only.select(it.original.run.steps.iter().map(|it| (it.kind, &it.name[..])))
+            };
+            subjects.iter().any(|it| !steps(it).is_empty())
+        };
+        if let Some(only) = flags.only.iter().find(|only| !selects(only)) {
+            return Err(usage(format!(
+                "no step matches --only {only}. `wakeline show` draws them"
+            )));
+        }
         results.subject = subjects
             .first()
             .filter(|_| subjects.len() == 1)
@@ -87,6 +98,8 @@ pub fn execute(mut flags: ScanFlags, dir: Option<&Path>, home: &Home) -> Result<
         return Ok(INTERRUPTED);
     }
     results.cases = cases?;
+    // A scan that tried nothing must not take the place of the run's last one.
+    results.subject.take_if(|_| results.cases.is_empty());
     results.notes.extend(notes(&results.cases, scan.judge.is_some()));
     let results = results.finish();
     let Some(path) = &flags.fix_prompt else { return flags.reports.write(&results) };
@@ -112,9 +125,9 @@ fn usage(why: impl Into<String>) -> Failure {
 }
 
 fn read_inputs(path: &Path) -> Result<Vec<String>, Failure> {
-    let inputs: Vec<String> = match path.extension().and_then(|it| it.to_str()) {
-        Some("yaml" | "yml" | "json") => Document::read(path)?.get()?,
-        _ => String::from_utf8_lossy(&text::read(path, MAX_INPUTS_BYTES)?)
+    let inputs: Vec<String> = match wakeline_core::document::is_named_so(path) {
+        true => Document::read(path)?.get()?,
+        false => String::from_utf8_lossy(&text::read(path, MAX_INPUTS_BYTES)?)
             .lines()
             .filter(|line| !line.trim().is_empty())
             .map(Into::into)

@@ -125,7 +125,7 @@ pub fn crash(Outcome { run, answer, .. }: &Outcome) -> Problem {
     let said = answer.stderr.lines().rfind(|line| !line.trim().is_empty());
     let message = match said.filter(|_| error.stack.is_none()) {
         Some(said) => format!("{}: {said}", error.message),
-        None => format!("{}: {}", error.kind, error.message),
+        None => error.message.clone(),
     };
     let here = std::env::current_dir().unwrap_or_default();
     let stack = error.stack.as_deref().unwrap_or(&answer.stderr);

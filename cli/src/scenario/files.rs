@@ -30,7 +30,7 @@ impl Kind {
     /// As in `smoke.suite.yaml`, or `policy.json`.
     pub fn of(path: &Path) -> Option<Self> {
         let mut parts = path.file_name()?.to_str()?.rsplit('.');
-        parts.next().filter(|extension| ["yaml", "yml", "json"].contains(extension))?;
+        parts.next().filter(|_| wakeline_core::document::is_named_so(path))?;
         match (parts.next()?, parts.next()) {
             ("wakeline", Some(_)) => Some(Self::Scenario),
             ("policy", _) => Some(Self::Policy),

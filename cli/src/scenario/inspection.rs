@@ -5,6 +5,7 @@ use wakeline_core::Result;
 use wakeline_core::analysis::expect::{Check, Host, Subject};
 use wakeline_core::model::{Kind, Run, Source, ToolDefinition, wildcard_matches};
 use wakeline_core::results::Problem;
+use wakeline_core::text::is_slip_for;
 
 use super::read::Scenario;
 use super::read::standards::Expectation;
@@ -34,6 +35,18 @@ pub fn problems(
         {
             let why =
                 format!("{name} really ran: a tool can be mocked only if it is marked with `tool`");
+            problems.push(place.problem("mock", why));
+        }
+        let ran = calls().filter(|step| matches!(step.source, Source::Live | Source::Inferred));
+        let mut unknown = ran
+            .map(|step| &step.name[..])
+            .filter(|ran| tools.unwrap_or_default().iter().all(|it| it.name != *ran));
+        if written.is_some_and(|it| it.mock.is_some())
+            && own().next().is_none()
+            && let Some(meant) = unknown.find(|ran| is_slip_for(name, ran))
+        {
+            let why =
+                format!("{meant} really ran, and nothing called {name}. If both exist, list both");
             problems.push(place.problem("mock", why));
         }
         // A mask need not fit where the real value did, and no arguments are null in JavaScript.

@@ -88,6 +88,12 @@ pub struct ToolCall {
     pub arguments: Value,
 }
 
+impl From<crate::model::ToolCall> for ToolCall {
+    fn from(crate::model::ToolCall { id, name, arguments }: crate::model::ToolCall) -> Self {
+        Self { id, name, arguments }
+    }
+}
+
 fn time<'de, D: serde::Deserializer<'de>>(
     from: D,
 ) -> std::result::Result<Option<Timestamp>, D::Error> {
@@ -108,6 +114,15 @@ impl Run {
             serde_json::from_slice(&json).map_err(|error| refusal(&error.to_string()))?;
         // What the judge or a simulated user was told and said is no prompt or reply of the agent.
         run.steps.iter_mut().filter(|step| step.kind.is_aside()).for_each(|step| step.llm = None);
+        run.steps.iter_mut().for_each(Step::supplement);
+        // A test asserts on its own run before that ends, when all that the agent did is over.
+        let is_own = json::member(&json, "as_it_stands") == Some(b"true");
+        if is_own
+            && run.status == Status::Running
+            && run.steps.iter().all(|step| step.status != Status::Running)
+        {
+            run.status = Status::Ok;
+        }
         let in_order =
             |(index, step): (usize, &Step)| step.index == index && step.parent < Some(index);
         match run.steps.iter().enumerate().all(in_order) {
@@ -194,6 +209,17 @@ impl Run {
 }
 
 impl Step {
+    /// Adds to a model call what its response says and the normal form does not.
+    pub(super) fn supplement(&mut self) {
+        let (Some(llm), body) = (&mut self.llm, &self.output) else { return };
+        let causes =
+            [&body["incomplete_details"]["reason"], &body["promptFeedback"]["blockReason"]];
+        if let Some(cause) = causes.into_iter().find_map(Value::as_str) {
+            llm.finish_reason = Some(cause.into());
+        }
+        llm.tool_calls.extend(crate::wire::other_calls(body).into_iter().map(ToolCall::from));
+    }
+
     pub fn begun(kind: Kind, name: &str, input: Value) -> Self {
         Self {
             index: 0,

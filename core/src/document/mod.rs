@@ -178,3 +178,9 @@ fn options() -> serde_saphyr::Options {
         with_snippet: false,
     }
 }
+
+/// Whether a file's name says that it is YAML or JSON.
+pub fn is_named_so(path: impl AsRef<Path>) -> bool {
+    let extension = path.as_ref().extension().unwrap_or_default();
+    ["yaml", "yml", "json"].iter().any(|known| extension.eq_ignore_ascii_case(known))
+}

@@ -13,7 +13,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use foldhash::HashMap;
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use crate::record::Scope;
 use crate::{Error, Result};
@@ -49,6 +49,11 @@ enum Request {
     Expire {},
     Visit {
         state: Value,
+    },
+    /// Gives the keys whose values a state has changed.
+    Compare {
+        before: Map<String, Value>,
+        after: Map<String, Value>,
     },
     /// Like `Hear` and `Object`, gives the next turn.
     Ask {
@@ -115,6 +120,10 @@ impl Flow {
             Request::Retry { class } => {
                 let pause = lock(&self.machine).as_mut().and_then(|machine| machine.retry(&class));
                 return Ok(json!(pause.map(|pause| pause.as_secs_f64())));
+            }
+            Request::Compare { before, after } => {
+                let changed = after.iter().filter(|(key, value)| before.get(*key) != Some(value));
+                return Ok(changed.map(|(key, _)| key.as_str()).collect());
             }
             Request::Expire {} => return Err(machine()?.timeout()),
             Request::Visit { state } => {

@@ -17,6 +17,9 @@ pub struct Report {
     /// Those in words.
     pub violation: Option<String>,
     pub warnings: Vec<String>,
+    /// A fault, an edit or a result met no step.
+    #[serde(skip)]
+    pub has_idle_rule: bool,
     pub served: usize,
     /// The model calls, tools and requests that really ran.
     pub live: usize,

@@ -86,6 +86,12 @@ impl RulesId {
                 super::reply::Reply::parse(value)?;
             }
         }
+        if let Some(original) = &original {
+            let faults = options.faults.iter().map(|fault| &fault.select);
+            for selector in options.set.keys().chain(options.edit.keys()).chain(faults) {
+                original.require_reachable(&selector.parse()?)?;
+            }
+        }
         let rules = Rules {
             edits: targets(&options.edit)?,
             faults: options.faults.iter().map(FaultRule::new).collect::<Result<_>>()?,
@@ -208,7 +214,12 @@ impl Rules {
             .chain(self.sets.iter().map(|(target, _)| ("result", target)))
             .chain(self.faults.iter().map(|rule| ("fault", &rule.target)));
         for (what, target) in targets.filter(|(_, target)| !target.has_fired) {
-            report.warnings.push(format!("the {what} for {} met no such step", target.selector));
+            let text = format!("the {what} for {} met no such step", target.selector);
+            report.has_idle_rule = true;
+            match self.is_strict && !report.has_failed() {
+                true => report.failure = Some(text),
+                false => report.warnings.push(text),
+            }
         }
         report
     }

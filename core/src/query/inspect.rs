@@ -17,8 +17,17 @@ pub fn select(run: &Run, selector: &Selector) -> Result<Vec<usize>> {
     let found = selector.select(run.steps.iter().map(|step| (step.kind, step.name.as_str())));
     if found.is_empty() {
         let steps = counted(run.steps.len(), "step");
+        let near = match selector {
+            Selector::Steps { name: Some(name), .. } => {
+                crate::text::nearest(name, run.steps.iter().map(|step| &step.name[..]))
+                    .filter(|near| near != name)
+            }
+            _ => None,
+        };
+        let advice =
+            near.map_or("`wakeline show` draws them".into(), |it| format!("Did you mean {it:?}?"));
         return Err(Error::Usage(format!(
-            "no step matches {selector} in this run of {steps}. `wakeline show` draws them"
+            "no step matches {selector} in this run of {steps}. {advice}"
         )));
     }
     Ok(found)

@@ -14,7 +14,7 @@ use super::resume::Plan;
 use super::scope::{Scope, Standing};
 use super::{Begun, begin, stored_program};
 use crate::gate::{APPROVAL, Action, Cause};
-use crate::model::{Capture, Kind, Payload, RunId, Status, Timestamp};
+use crate::model::{Capture, Kind, Payload, RunId, Status, Step, Timestamp};
 use crate::store::{self, Ticket};
 use crate::text::harmless;
 use crate::{Error, Result};
@@ -120,6 +120,16 @@ fn keep_for_later(scope: Scope, program: RunId) -> Result<()> {
     store_now()?;
 
     let stored = stored_program(&*store::open(&settings.location)?, &program.to_string())?;
+    let is_stray = |first: &Step| {
+        let root = &stored.summary.root;
+        (first.started, &first.name) == (root.started, &root.name)
+    };
+    if settings.split.is_none() && stored.steps.first().is_some_and(is_stray) {
+        return refuse(
+            "the step around it is in no run, so a resume would not know what came before. Call it \
+             inside `run`, or start the program with `wakeline run`",
+        );
+    }
     let age = Timestamp::now().0.abs_diff(stored.summary.root.started.0);
     let (originals, obstacle) = {
         let vault = lock(&Recorder::get().vault);

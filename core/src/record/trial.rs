@@ -137,6 +137,10 @@ impl Trial {
     pub fn end(&self, mut ending: Ending) -> Result<Report> {
         let mut report = self.rules.close();
         self.claim.iter().for_each(|claim| claim.release());
+        if self.claim.is_some() && ending.status == Status::Error && report.missed.is_none() {
+            let own = "the program failed before it had repeated the run, which stays as it was";
+            report.failure = report.failure.map(|_| own.into());
+        }
         let stopped = report.violation.as_ref().map(|message| (VIOLATION, message));
         if let Some((kind, message)) = stopped.or(report.failure.as_ref().map(|it| (MISS, it))) {
             let error = Payload::of(&json!({ "type": kind, "message": message }));

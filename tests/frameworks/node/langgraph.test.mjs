@@ -163,3 +163,24 @@ test("fan-out, event streams, tasks and a store used directly are recorded", asy
     [{ namespace, limit: 1 }, [{ namespace, key: "n", value: { n: 7 } }]],
   ]);
 });
+
+test("a health node sends the agent back with feedback", async (t) => {
+  const run = await program(
+    t,
+    `${PRELUDE}
+    import { healthNode, step, tool } from "wakeline";
+    const model = step("model", { kind: "llm" }, () => "Your book is renewed.");
+    const Log = Annotation.Root({ log: Annotation({ reducer: (a, b) => a.concat(b), default: () => [] }) });
+    function agent({ log }) {
+      const result = tool("renew", () => (log.length ? { due: "May" } : { error: "the service is down" }))();
+      model([{ role: "user", content: "Renew it." }, { role: "tool", content: JSON.stringify(result) }]);
+    }
+    const { log } = await new StateGraph(Log)
+      .addNode("agent", agent)
+      .addNode("health", healthNode(Command, { retry: "agent", key: "log" }), { ends: ["agent", "__end__"] })
+      .addEdge(START, "agent").addEdge("agent", "health").compile().invoke({});
+    assert.match(log[0].content, /renew failed/);`,
+  );
+  const nodes = run.steps.filter(({ kind }) => kind === "step").map(({ name }) => name);
+  assert.deepEqual(nodes, ["agent", "health", "agent", "health"]);
+});

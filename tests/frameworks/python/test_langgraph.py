@@ -208,3 +208,27 @@ def test_the_store_and_the_functional_api(frameworks):
             memory store.delete: {namespace=[n], key=k} -> null
             memory store.get: {namespace=[n], key=k} -> null
     """)
+
+
+def test_a_health_node_sends_the_agent_back_with_feedback(project, agents_python):
+    source = """
+        @wakeline.step(kind="llm")
+        def model(messages):
+            return "Your book is renewed."
+
+        def agent(state):
+            result = {"due": "May"} if state["log"] else {"error": "the service is down"}
+            wakeline.tool("renew")(lambda: result)()
+            asked = {"role": "user", "content": "Renew it."}
+            model([asked, {"role": "tool", "content": str(result)}])
+
+        builder = StateGraph(State).add_node(agent).add_edge(START, "agent")
+        builder.add_node("health", wakeline.health_node("agent", key="log"))
+        builder.add_edge("agent", "health")
+        [told] = builder.compile().invoke({"log": []})["log"]
+        assert told["role"] == "user" and "renew failed" in told["content"]
+    """
+    script = project.write("health.py", PRELUDE + textwrap.dedent(source))
+    project.cli("run", "--", agents_python, script)
+    nodes = [step.name for step in project.latest().steps if step.kind == "step"]
+    assert nodes == ["agent", "health"] * 2

@@ -168,3 +168,32 @@ def test_wrong_usage_runs_nothing(project, flags, cause):
     project.python("import wakeline; wakeline.event('hello', kind='tool')")
     done = project.cli("replay", *flags, "--", "echo", "ran", status=2)
     assert (cause in done.stderr, done.stdout, len(project.runs())) == (True, "", 1), done.stderr
+
+
+def test_a_rule_that_meets_no_step_fails_the_replay(agent, project):
+    done = project.cli("replay", "--fault", "tool:bok=timeout", status=1)
+    assert "the fault for tool:bok met no such step" in done.stderr
+
+
+def test_a_miss_after_a_change_names_the_flag_and_the_list_names_the_parent(agent, project):
+    original = project.latest().id
+    done = project.cli("replay", "--set", 'tool:book={"seat": "1"}', status=1)
+    assert "add --live-on-miss llm" in done.stderr
+    assert f"support (from {original[:8]})" in project.cli("list").stdout
+
+
+def test_a_rule_for_an_inferred_tool_is_refused_before_anything_runs(agents, project):
+    source = (project.path / "agent.mjs").read_text().replace('tool("book", async', "(async")
+    project.cli("run", "--", "node", project.write("plain.mjs", source), "Book it")
+    for rule in (["--set", "tool:book={}"], ["--fault", "1=timeout"]):
+        done = project.cli("replay", *rule, status=2)
+        assert (done.stdout, "is inferred" in done.stderr) == ("", True)
+
+
+def test_slips_get_a_hint(agent, project):
+    assert "goes after --" in project.cli("replay", "latest", *agent, status=2).stderr
+    assert "Try -- node agent.mjs" in project.cli("run", "agent.mjs", status=127).stderr
+    run = project.runs(name="support")[0].id
+    assert 'Did you mean "book"' in project.cli("show", run, "--step=tool:bok", status=2).stderr
+    project.cli("export", run, "-o", "run.html")
+    assert (project.path / "run.html").read_text().lower().startswith("<!doctype html")

@@ -237,3 +237,18 @@ def test_it_is_inert_in_a_project_that_does_not_use_it(project):
     command = [sys.executable, "-m", "pytest", "-q", "-Werror", "-pno:asyncio"]
     assert "wakeline" not in project.run(command).stdout
     assert not project.store_dir.exists()
+
+
+def test_a_test_asserts_on_its_own_run_before_that_ends(suite):
+    suite.write("""
+        from wakeline.testing import ExpectationFailed, expect
+
+        def test_it(wakeline_run):
+            search("a")
+            expect(wakeline_run).tools(["search"]).no_errors().not_called("book")
+            with wakeline.step("open"), pytest.raises(ExpectationFailed, match="has not ended"):
+                expect(wakeline_run).not_called("book")
+    """)
+    for ran in (["a"], []):
+        suite.run()
+        assert suite.ran == ran

@@ -46,9 +46,7 @@ export function RunHeader({ run }: { run: Run }) {
       <Fact label="session">
         {run.session && link(href(["sessions", run.session]), run.session)}
       </Fact>
-      <Fact label="forked from">
-        {run.parent && link(runHref(run.parent), shortId(run.parent))}
-      </Fact>
+      <Fact label="rerun of">{run.parent && link(runHref(run.parent), shortId(run.parent))}</Fact>
       {server && <Judged server={server} run={run.id} />}
       <span class="gap" />
       {server && <a href={compareHref(run)}>Compare</a>}

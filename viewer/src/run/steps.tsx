@@ -7,6 +7,7 @@ import { useKeys } from "../shell/keys";
 import { KindBadge, OriginBadge, StatusBadge } from "../widgets/badges";
 import { duration } from "../widgets/figures";
 import { useSize } from "../widgets/size";
+import { Blame } from "../why/findings";
 import { Marked } from "../widgets/sought";
 import type { PaneProps } from "./pane";
 import { paint, ROOT, type Span, type Tree } from "./tree";
@@ -139,6 +140,7 @@ function StepCells({ tree, step, span: [from, to] }: { tree: Tree; step: Outline
       </span>
       {step.status !== "ok" && <StatusBadge status={step.status} />}
       <OriginBadge source={step.source} />
+      <Blame index={step.index} />
       <span class={failed(step) ? "preview failure" : "preview"}>
         <Marked text={step.preview} />
       </span>

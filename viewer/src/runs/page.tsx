@@ -106,7 +106,9 @@ function RunCells({ run }: { run: Run }) {
             {run.name}
           </a>
           <code class="dim">{shortId(run.id)}</code>
-          {run.parent && <span class="badge origin replay">fork</span>}
+          {run.parent && !run.tags.includes("fork") && (
+            <span class="badge origin replay">rerun</span>
+          )}
           {!run.complete && <span class="badge paused">incomplete</span>}
           {run.tags.slice(0, 3).map((tag) => (
             <a class="tag" href={href([], { tag })}>

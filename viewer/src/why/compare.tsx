@@ -41,7 +41,7 @@ export function ComparePage({ server, query }: { server: Server; query: Query })
   }
   return (
     <>
-      <div class="toolbar">
+      <div class="filters choosers">
         {SIDES.map((side) => (
           <Chooser server={server} side={side} chosen={query[side]} />
         ))}

@@ -32,7 +32,7 @@ export function useDiagnosis({ id, status, step_count }: Run): Diagnosis | undef
   return useLoad(load, [id, status, hasEnded && step_count]).value;
 }
 
-export function HealthBadge({ health }: { health: Health }) {
+function HealthBadge({ health }: { health: Health }) {
   return <span class={`health badge ${BADGES[health]}`}>{health}</span>;
 }
 
@@ -42,7 +42,7 @@ export function HealthFlag() {
   if (health !== "degraded" && health !== "failed") return null;
   return (
     <button class="quiet" title="See the findings" onClick={() => amend({ step: "" })}>
-      <HealthBadge health={health} />
+      diagnosis <HealthBadge health={health} />
     </button>
   );
 }
@@ -54,7 +54,8 @@ export function Findings() {
   return (
     <Section title="Diagnosis">
       <p class="line">
-        <HealthBadge health={health} /> The run {ENDINGS[ending]}.
+        <HealthBadge health={health} /> The run {ENDINGS[ending]}
+        {ending === "normal" && health !== "healthy" && findings.length > 0 ? ", but:" : "."}
       </p>
       {findings.map((finding) => (
         <Card finding={finding} />
@@ -68,6 +69,19 @@ export function Findings() {
         ))}
       </details>
     </Section>
+  );
+}
+
+/** Marks a step at which the diagnosis has found something. */
+export function Blame({ index }: { index: number }) {
+  const finding = useContext(Diagnosed)?.findings.find(
+    ({ step, confidence }) => step === index && confidence >= SIGNIFICANT,
+  );
+  if (!finding || finding.pattern === "error") return null;
+  return (
+    <span class="blame badge error" title={finding.summary}>
+      {finding.pattern}
+    </span>
   );
 }
 

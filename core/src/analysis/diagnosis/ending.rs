@@ -117,9 +117,15 @@ fn in_error(run: &Run, last: Option<usize>) -> (Ending, Option<Finding>) {
     let raiser = (failed()
         .find(|step| message(step.error.as_ref()) == message(run.error.as_ref())))
     .or_else(|| failed().next().filter(|step| Some(step.index) == last));
-    let finding = match raiser {
+    let is_stopped = run.error.as_ref().is_some_and(|error| error.kind == "PolicyViolation");
+    let summary = match last {
+        _ if is_stopped => "The run broke its policy.",
+        Some(_) => "The run failed after this step.",
+        None => "The run failed before its first step.",
+    };
+    let finding = match raiser.filter(|_| !is_stopped) {
         Some(step) => failure(step, 0.95, "and the run with it"),
-        None => Finding::new(Pattern::Error, last, (0.95, High), "The run failed after this step.")
+        None => Finding::new(Pattern::Error, last, (0.95, High), summary)
             .transient(PASSING.is_match(&error))
             .quoting(None, error),
     };

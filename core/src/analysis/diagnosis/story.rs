@@ -12,7 +12,7 @@ use super::verdict;
 use crate::analysis::run::{Llm, Message, Run, Step, ToolCall, describe_error};
 use crate::analysis::traits::{digest, hash};
 use crate::analysis::value::{structured, text};
-use crate::model::{Kind, Status};
+use crate::model::{Kind, Source, Status};
 use crate::query::inspect::plain;
 
 /// A result is looked for among this many of the calls that wait for one.
@@ -123,7 +123,13 @@ impl<'a> Story<'a> {
     }
 
     pub fn has_content(&self) -> bool {
-        let holds = |step: &Step| !step.input.is_null() || !step.output.is_null();
+        let holds = |step: &Step| match &step.llm {
+            // A span without its messages is still given bodies, for its model and its usage.
+            Some(llm) if step.source == Some(Source::Imported) => {
+                llm.has_reply() || !llm.messages.is_empty()
+            }
+            _ => !step.input.is_null() || !step.output.is_null(),
+        };
         let is_own = |step: &&Step| !step.is_aside() && !verdict::is_record(step);
         !self.is_hashed && self.run.steps.iter().filter(is_own).any(holds)
     }

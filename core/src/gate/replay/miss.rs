@@ -42,6 +42,11 @@ impl Replay {
             _ if is_used_up && recorded > 0 => {
                 lines.push(format!("  its {kind} answers are used up: it holds {recorded}"))
             }
+            (_, None) if recorded == 0 && question.kind == Kind::Llm => lines.push(
+                "  it holds no model call at all. Those are recorded only with a wrapped client, \
+                 or under `wakeline run`"
+                    .into(),
+            ),
             (_, None) if question.url().is_some() => {
                 lines.push(format!("  it holds no {kind} step that calls this API"))
             }

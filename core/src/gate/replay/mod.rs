@@ -47,6 +47,21 @@ impl Original {
         }
         Ok(Self { run: Arc::new(run), label, advice, remedies: Vec::new(), resumption: None })
     }
+
+    /// An inferred tool never asks the gate, so it would really run in spite of a rule for it.
+    pub(super) fn require_reachable(&self, selector: &Selector) -> Result<()> {
+        let steps = &self.run.steps;
+        let selected = selector.select(steps.iter().map(|step| (step.kind, &step.name[..])));
+        let is_inferred = |&index: &usize| steps[index].source == Source::Inferred;
+        if selected.is_empty() || !selected.iter().all(is_inferred) {
+            return Ok(());
+        }
+        Err(Error::Usage(format!(
+            "{selector} of {} is inferred from the conversation, so no rule can reach it. \
+             Mark its function with `tool` and record again",
+            self.label
+        )))
+    }
 }
 
 pub struct Replay {

@@ -118,17 +118,13 @@ impl Resume {
             (None, None) => Ok(None),
             (None, Some(_)) => Err("it waits for no approval".into()),
             (Some((index, name)), Some(given)) if name == given => {
-                let user = || {
-                    ["USER", "LOGNAME", "USERNAME"]
-                        .into_iter()
-                        .find_map(|it| std::env::var(it).ok())
-                };
+                let user = || whoami::username().ok();
                 let (by, reason) = (self.by.clone().or_else(user), self.reason.clone());
                 Ok(Some((index, json!(Decision { approved, by, reason }))))
             }
-            (Some((_, name)), _) => {
-                Err(format!("it waits for the approval {name:?}. Approve or reject that"))
-            }
+            (Some((_, name)), _) => Err(format!(
+                "it waits for the approval {name:?}. Give that name to --approve or --reject"
+            )),
         }
     }
 

@@ -10,7 +10,7 @@ import pytest
 from provider import chat
 
 ROOT = Path(__file__).parents[2]
-# The README's shell commands build and install, which the tests of the packages cover.
+# The README's shell commands build, or are the tour below.
 PAGES = {ROOT / "README.md": "python|js", **dict.fromkeys(ROOT.glob("docs/*.md"), "python|js|sh")}
 EXAMPLES = [
     pytest.param(*block.groups(), id=f"{page.stem}-{number}")
@@ -34,6 +34,19 @@ def test_the_example_runs(language, source, project, provider):
     else:
         done = (project.python if language == "python" else project.node)(source)
     assert "wakeline: recording" not in done.stderr
+
+
+def test_the_readmes_tour_runs_on_its_own_agent(project, provider):
+    provider.handler = lambda _: chat("Take R63.")
+    project.env |= {"OPENAI_BASE_URL": f"{provider.url}/v1", "OPENAI_API_KEY": "none"}
+    project.env["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    project.env["XDG_STATE_HOME"] = project.path / "state"
+    readme = (ROOT / "README.md").read_text("utf-8")
+    project.write("agent.py", re.search(r"```python\n(.*?)```", readme, re.S)[1])
+    for line in re.search(r"```sh\n(wakeline .*?)```", readme, re.S)[1].splitlines():
+        # That agent does not survive a tool that fails.
+        project.run(["sh", "-c", line], status=int(" scan " in line), timeout=180)
+    assert "search" in (project.path / "policy.yaml").read_text()
 
 
 def test_links_between_pages_lead_somewhere():

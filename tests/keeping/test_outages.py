@@ -18,12 +18,13 @@ NOBODY = 65534
 # Each takes a step for each line that it reads, and answers without waiting for the store.
 AGENTS = {
     "py": f"""
-        import os, sys, wakeline
+        import os, sys
+        from wakeline import event, run
         if len(sys.argv) > 1:
             os.setuid({NOBODY})
-        with wakeline.run("agent"):
+        with run("agent"):
             for line in sys.stdin:
-                wakeline.event(line.strip())
+                event(line.strip())
                 print("done", flush=True)
     """,
     "mjs": f"""

@@ -195,7 +195,7 @@ def test_what_goes_wrong_is_told_and_never_passes(shop, models):
         ("failed", "printed over 8 MiB"),
         ("failed", "raised KeyError: 'Book it'"),
         ("failed", "returned no reply"),
-        ("failed", "has no attribute 'other'"),
+        ("failed", "bad.py has no function other"),
         ("failed", "called book, which has no mock"),
         ("failed", '"seat" is a required property'),
         ("failed", "sold out"),

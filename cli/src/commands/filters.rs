@@ -7,7 +7,7 @@ use wakeline_core::store::{Filter, Label};
 #[derive(Args)]
 #[command(next_help_heading = "Which runs")]
 pub struct Filters {
-    /// running, ok, error, cancelled, paused or interrupted
+    /// running, ok, error, cancelled, paused or interrupted. For health, see `why --all`
     #[arg(long)]
     status: Option<String>,
     /// Started since then: an age such as 1h or 7d, or a date

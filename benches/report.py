@@ -18,6 +18,8 @@ import workloads
 HERE = Path(__file__).parent
 SAMPLES = 7
 ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith(("WAKELINE_", "OTEL_"))}
+# A user's Python keeps its bytecode.
+ENVIRONMENT.pop("PYTHONDONTWRITEBYTECODE", None)
 READERS = {"wakeline": read_back.from_wakeline, "opentelemetry": read_back.from_opentelemetry}
 PROGRAMS = {
     "Python": [sys.executable, HERE / "recorders.py"],

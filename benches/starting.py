@@ -1,6 +1,5 @@
 """Prints what importing costs beside the OpenTelemetry SDK, and the CPU of an idle process."""
 
-import os
 import statistics
 import subprocess
 import sys
@@ -27,9 +26,7 @@ def figure(code: str, given: str = "") -> float:
 
 
 def main(folder: str) -> None:
-    # Both get their bytecode cached by the first sample, whoever installed them.
-    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    os.environ["PYTHONPYCACHEPREFIX"] = f"{folder}/bytecode"
+
     codes = [IMPORT.format(names) for names in (OPENTELEMETRY, *OURS.values())]
     samples = [list(map(figure, codes)) for _ in range(SAMPLES)]
     theirs, *medians = map(statistics.median, zip(*samples, strict=True))

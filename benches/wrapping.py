@@ -1,6 +1,6 @@
 """`wrapping.py FOLDER` prints the CPU per `openai` call in µs, bare and wrapped.
 
-The transport is a mock that answers at once. The two clients take turns in short rounds, so that
+The transport is a mock that answers at once. The two clients take turns call by call, so that
 both meet the same machine. The whole process is counted until the wrapped calls are stored.
 """
 
@@ -8,15 +8,12 @@ import json
 import statistics
 import sys
 import time
-from typing import Any
 
 import httpx2
 import openai
 
 import wakeline
-from workloads import Call, calls
-
-ROUND = 50
+from workloads import RUN_LENGTH, Call, calls
 
 
 def client(replies: list[bytes]) -> openai.OpenAI:
@@ -30,32 +27,27 @@ def client(replies: list[bytes]) -> openai.OpenAI:
     return openai.OpenAI(api_key="sk-bench-0123456789abcdefghij", http_client=http)
 
 
-def one_round(model: openai.OpenAI, requests: list[dict[str, Any]]) -> tuple[float, float]:
-    thread, process = time.thread_time(), time.process_time()
-    with wakeline.run("bench"):
-        for request in requests:
-            model.chat.completions.create(**request)
-    thread = time.thread_time() - thread
-    assert wakeline.flush(60)
-    return thread * 1e6 / ROUND, (time.process_time() - process) * 1e6 / ROUND
-
-
 def measure(workload: list[Call]) -> dict[str, dict[str, float]]:
     replies = [json.dumps(reply).encode() for _, reply in workload]
     clients = {"bare": client(replies), "wrapped": wakeline.wrap(client(replies))}
-    rounds: dict[str, list[tuple[float, float]]] = {name: [] for name in clients}
-    for at in range(0, len(workload), ROUND):
-        for name, model in clients.items():
-            rounds[name].append(one_round(model, [given for given, _ in workload[at : at + ROUND]]))
+    times: dict[str, list[float]] = {name: [] for name in clients}
+    elsewhere = time.process_time() - time.thread_time()
+    for at in range(0, len(workload), RUN_LENGTH):
+        with wakeline.run("bench"):
+            for number, (request, _) in enumerate(workload[at : at + RUN_LENGTH]):
+                # Whichever goes second finds the request in the processor's cache.
+                for name in sorted(clients, reverse=number % 2 == 1):
+                    began = time.thread_time()
+                    clients[name].chat.completions.create(**request)
+                    times[name].append((time.thread_time() - began) * 1e6)
+    assert wakeline.flush(60)
+    writer = (time.process_time() - time.thread_time() - elsewhere) * 1e6 / len(workload)
+    bare = statistics.median(times["bare"])
+    added = [ours - theirs for theirs, ours in zip(*times.values(), strict=True)]
+    wrapped = bare + statistics.mean(statistics.median(added[order::2]) for order in (0, 1))
     return {
-        name: dict(
-            zip(
-                ("thread", "process"),
-                map(statistics.median, zip(*samples, strict=True)),
-                strict=True,
-            )
-        )
-        for name, samples in rounds.items()
+        "bare": {"thread": bare, "process": bare},
+        "wrapped": {"thread": wrapped, "process": wrapped + writer},
     }
 
 

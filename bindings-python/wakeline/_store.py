@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -9,6 +10,8 @@ from . import _native
 
 if TYPE_CHECKING:
     from datetime import date, timedelta
+
+_LONG_RUN = 1 << 20
 
 Status = Literal["running", "ok", "error", "cancelled", "paused", "interrupted"]
 
@@ -138,7 +141,16 @@ class Store:
 
     def get(self, run: str = "latest") -> Run:
         """The run with this id or unique prefix, or "latest"."""
-        return Run(_parse(self._store.get(run)))
+        text = self._store.get(run)
+        # Collecting while a long run is built finds nothing, and doubles the time per step.
+        pauses = len(text) > _LONG_RUN and gc.isenabled()
+        try:
+            if pauses:
+                gc.disable()
+            return Run(_parse(text))
+        finally:
+            if pauses:
+                gc.enable()
 
 
 def _time(time: Any) -> object:

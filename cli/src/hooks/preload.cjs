@@ -1,6 +1,10 @@
 // Starts recording in a Node process under `wakeline run`.
 
 const { dirname, resolve } = require("node:path");
+const { isInternalThread, isMainThread, parentPort } = require("node:worker_threads");
+
+// Node runs this in the thread of its module loaders too, which the program's start waits for.
+if (isInternalThread ?? (!isMainThread && parentPort === null)) return;
 
 /** The program's own copy comes first, so that one engine serves its calls and these hooks. */
 function locate() {

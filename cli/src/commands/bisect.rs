@@ -188,8 +188,8 @@ impl Bisection {
             &format!("{lead}: {answer}, with probability {:.3}.", self.probability),
         )?;
         terminal.print(Line::new())?;
-        let numbers = ["SUCCEEDED", "95% INTERVAL", "UNDECIDED", "P(CULPRIT)"]
-            .map(|it| (it, Fit::Number));
+        let numbers =
+            ["SUCCEEDED", "95% INTERVAL", "UNDECIDED", "P(CULPRIT)"].map(|it| (it, Fit::Number));
         let mut table = Table::new([("FORKED FROM", Fit::Text)].into_iter().chain(numbers));
         for probe in &self.steps {
             let cells = [
